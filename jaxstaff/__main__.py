@@ -1,0 +1,3 @@
+from jaxstaff.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Figures drawn from tables and arrays. Internal: results offer them as `.plot()`."""

@@ -1,0 +1,23 @@
+"""One command-line option."""
+
+from typing import NamedTuple
+
+
+class Option(NamedTuple):
+    """An option, named as its Python argument. Values stay text: the function called checks them.
+
+    Attributes:
+        value: how `--help` shows the value.
+        kind: `str`, or `bool` for a switch.
+        path: whether a config gives the value relative to its own folder.
+    """
+
+    name: str
+    value: str
+    help: str
+    kind: type = str
+    path: bool = False
+
+    @property
+    def flag(self) -> str:
+        return "--" + self.name.rstrip("_").replace("_", "-")

@@ -1,0 +1,1 @@
+"""Errors, notices and units, shared by the layers above the kernels. Internal."""

@@ -1,0 +1,1 @@
+"""Queueing formulas, as kernels that work under `jit`, `vmap` and `grad`. Time is in hours."""

@@ -1,0 +1,1 @@
+"""Precision, devices, chunks, clusters and resuming. Internal."""

@@ -1,0 +1,1 @@
+"""Each command as a function on labelled data, and the result types. Import them from `jaxstaff`."""
