@@ -4,13 +4,13 @@ from functools import cache
 
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 from jax.typing import DTypeLike
-from jaxtyping import Array, Float
 
 _legendre = cache(np.polynomial.legendre.leggauss)
 
 
-def gauss_legendre(nodes: int, dtype: DTypeLike) -> tuple[Float[Array, " nodes"], Float[Array, " nodes"]]:
-    """Gauss-Legendre nodes and weights on [0, 1]."""
-    x, w = _legendre(nodes)
+def gauss_legendre(nodes: int, dtype: DTypeLike, leading: int = 0) -> tuple[Array, Array]:
+    """Gauss-Legendre nodes and weights on [0, 1], shaped to lead an array of `leading` axes."""
+    x, w = (part.reshape(-1, *(1,) * leading) for part in _legendre(nodes))
     return jnp.asarray((x + 1) / 2, dtype), jnp.asarray(w / 2, dtype)

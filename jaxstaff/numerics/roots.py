@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -32,7 +31,7 @@ def falling_root(f: Callable[[Array], Array], guess: Array, step: Array, floor: 
 
 
 def _search(f: Callable[[Array], Array], guess: Array, step: Array, floor: Array) -> Array:
-    tolerance = jnp.finfo(guess.dtype).eps ** 0.72
+    tolerance = jnp.finfo(guess.dtype).eps ** 0.55
 
     def advance(state: tuple[Array, ...]) -> tuple[Array, ...]:
         count, done, x, before, f_before, low, high = state
@@ -57,5 +56,5 @@ def _search(f: Callable[[Array], Array], guess: Array, step: Array, floor: Array
     x = jnp.maximum(guess, floor)
     far = jnp.full_like(x, jnp.inf)
     start = (jnp.int32(0), jnp.zeros(x.shape, bool), x, x, jnp.full_like(x, jnp.nan), -far, far)
-    _, done, x, *_ = jax.lax.while_loop(searching, advance, start)
+    _, done, x, *_ = lax.while_loop(searching, advance, start)
     return jnp.where(done, x, jnp.nan)

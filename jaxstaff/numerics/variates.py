@@ -44,7 +44,7 @@ def poisson(key: Array, mean: Array) -> Array:
     normal = jnp.round(mean + jnp.sqrt(mean) * z + (z * z - 1) / 6)
     rejected = _transformed_rejection(middle, jnp.clip(mean, 10, large))
     return jnp.where(
-        mean < 10, _inversion(low, jnp.minimum(mean, 10)), jnp.where(mean < large, rejected, normal)
+        mean < 10, _inversion(low, jnp.where(mean < 10, mean, 0)), jnp.where(mean < large, rejected, normal)
     )
 
 
@@ -63,13 +63,14 @@ def _until_accepted(key: Array, propose: Callable[[Array], tuple[Array, Array]],
 
 def _inversion(key: Array, mean: Array) -> Array:
     u = jax.random.uniform(key, mean.shape, mean.dtype)
-    term = jnp.exp(-mean)
-    total, count = term, jnp.zeros_like(mean)
-    for k in range(1, 48):
-        count += (u >= total) & (term > 0)
-        term = term * mean / k
-        total += term
-    return count
+
+    def add_term(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        k, term, left, count = state
+        more = (left >= term) & (term > 0)
+        return k + 1, jnp.where(more, term * mean / k, 0), left - term, count + more
+
+    start = (jnp.ones((), mean.dtype), jnp.exp(-mean), u, jnp.zeros_like(mean))
+    return lax.while_loop(lambda state: (state[1] > 0).any() & (state[0] < 60), add_term, start)[3]
 
 
 def _transformed_rejection(key: Array, mean: Array) -> Array:

@@ -1,0 +1,96 @@
+"""Special functions that stay accurate, and differentiable to any order, where the library's do not."""
+
+import math
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.scipy.special import gammaln
+
+from jaxstaff.numerics.pytree import Real
+from jaxstaff.numerics.quadrature import gauss_legendre
+
+_SERIES_BELOW = 6.0
+_SERIES_TERMS = 36
+_NODES = 20
+_DEPTH = 31.0
+
+
+def floats(*values: Real) -> list[Array]:
+    """The values as arrays of one floating dtype, which follows the arrays among them."""
+    dtype = jnp.result_type(*values, float)
+    return [jnp.asarray(value, dtype) for value in values]
+
+
+def safe_sqrt(x: Array) -> Array:
+    """√x, with the value and the derivative 0 where x ≤ 0."""
+    return jnp.where(x <= 0, 0, jnp.sqrt(jnp.where(x <= 0, 1, x)))
+
+
+def decay_mean(x: Array) -> Array:
+    """The mean of e^(−xt) for t in [0, 1]: (1 − e⁻ˣ)/x."""
+    return _series_or(x, 1, lambda x: -jnp.expm1(-x) / x)
+
+
+def decay_pair_mean(x: Array) -> Array:
+    """The mean of e^(−x|s−t|) for s and t in [0, 1]: 2(x − 1 + e⁻ˣ)/x²."""
+    return 2 * _series_or(x, 2, lambda x: (x + jnp.expm1(-x)) / x**2)
+
+
+def _series_or(x: Array, offset: int, closed: Callable[[Array], Array]) -> Array:
+    """Σ (−x)ⁿ/(n + offset)! near 0, where the closed form and its derivatives cancel."""
+    near = x < 0.2
+    small, series = jnp.where(near, x, 0), jnp.zeros_like(x)
+    for n in reversed(range(11)):
+        series = 1 / math.factorial(n + offset) - small * series
+    return jnp.where(near, series, closed(jnp.where(near, 1, x)))
+
+
+def stirling_error(shape: Array) -> Array:
+    """log Γ(shape) less Stirling's approximation of it."""
+    large = shape > 15
+    r, small = 1 / jnp.where(large, shape, 15), jnp.where(large, 1, shape)
+    series = r * (1 / 12 - r**2 * (1 / 360 - r**2 * (1 / 1260 - r**2 * (1 / 1680 - r**2 / 1188))))
+    exact = gammaln(small) - (small - 0.5) * jnp.log(small) + small - math.log(2 * math.pi) / 2
+    return jnp.where(large, series, exact)
+
+
+def log_gamma_scaled(shape: Array, x: Array) -> Array:
+    """log(Γ(shape) eˣ x^−shape), whose three terms cancel when both arguments are large."""
+    gap = x - shape
+    near = gap > -shape / 2
+    log_ratio = jnp.where(near, jnp.log1p(jnp.where(near, gap, 0) / shape), jnp.log(x / shape))
+    return gap - shape * log_ratio + (jnp.log(2 * math.pi / shape) / 2 + stirling_error(shape))
+
+
+@jax.jit
+def log_incomplete_gamma(shape: Array, x: Array) -> tuple[Array, Array]:
+    """The logarithms of the lower and the upper incomplete gamma function, each times eˣ x^−shape.
+
+    They are the integrals of exp(shape·u − x(eᵘ − 1)) over u < 0 and u > 0. The side without the peak
+    falls steadily, so a fixed rule integrates it at any size; the other side is the remainder. The cost
+    is constant, where the continued fraction's grows with √shape. The relative error is about 1e-12.
+    """
+    by_series = x <= _SERIES_BELOW
+    small, total = jnp.where(by_series, x, 0), jnp.ones_like(x)
+    for n in range(_SERIES_TERMS, 0, -1):
+        total = 1 + total * small * (1 / (shape + n))
+    upper_side = ~by_series & (x > shape)
+    side = _falling_side(shape, jnp.where(by_series, shape + _SERIES_BELOW, x), upper_side | by_series)
+    direct = jnp.log(jnp.where(by_series, total / shape, side))
+    whole = log_gamma_scaled(shape, x)
+    rest = whole + jnp.log(jnp.maximum(1 - jnp.exp(direct - whole), jnp.finfo(whole.dtype).eps))
+    return jnp.where(upper_side, rest, direct), jnp.where(upper_side, direct, rest)
+
+
+def _falling_side(shape: Array, x: Array, upper: Array) -> Array:
+    sign = jnp.where(upper, 1, -1).astype(x.dtype)
+    gap = jnp.abs(shape - x)
+    # Where the integrand has fallen by e^−depth: its quadratic's root, then a Newton step.
+    end = sign * 2 * _DEPTH / (gap + jnp.sqrt(gap**2 + 2 * x * _DEPTH))
+    grown = x * jnp.expm1(end)
+    end = lax.stop_gradient(end + (_DEPTH + shape * end - grown) / (grown + x - shape))
+    nodes, weights = gauss_legendre(_NODES, x.dtype, leading=end.ndim)
+    u = end * nodes
+    return sign * end * (weights * jnp.exp(shape * u - x * jnp.expm1(u))).sum(0)
