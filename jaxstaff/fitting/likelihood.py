@@ -1,0 +1,158 @@
+"""The Gaussian likelihood without a factorisation.
+
+A day's covariance is semiseparable, so one pass over the slots turns its residuals into independent
+innovations e of variance F. With P = h = 0 at the start, a slot does
+
+    F = 1 + g²(c0 − P)    K = g(c1 − rP)/F    e = z − gh    h ← rh + Ke    P ← r²P + K²F
+
+and adds ½(log F + e²/F). A missing or closed slot has g = z = 0, so it adds nothing.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float
+
+from jaxstaff.fitting.coordinates import Point, Terms, terms, terms_of
+from jaxstaff.fitting.residuals import Residuals, residuals
+from jaxstaff.models.taylor import TaylorModel
+from jaxstaff.numerics.pytree import Real
+from jaxstaff.numerics.special import decay_pair_mean
+
+
+def log_likelihood(
+    model: TaylorModel, counts: Float[Array, "days slots"], slot: Real, *, reml: bool = False
+) -> Float[Array, ""]:
+    """The log-likelihood of `counts` about their slot means, in time linear in their size.
+
+    It equals the dense `model.log_likelihood`. NaN is a missing count, and `slot` is in hours. With `reml`,
+    a slot seen on n days has its log variance counted n − 1 times.
+    """
+    counts = jnp.asarray(counts, jnp.result_type(counts, float))
+    data, _ = residuals(counts[None], reml=reml)
+    alpha, x = jnp.asarray(model.alpha, counts.dtype), jnp.asarray(model.kappa * slot, counts.dtype)
+    phi = model.variance * slot * decay_pair_mean(x) * jnp.exp(alpha * (data.centre - jnp.log(slot)))
+    return -(loss(terms_of(alpha, phi, x), data) + data.constant)
+
+
+def loss(c: Terms, data: Residuals) -> Float[Array, "*series"]:
+    """The negative log-likelihood less `data.constant`."""
+    loading = jnp.exp(c.alpha[None, None] * data.level / 2)
+    if data.scatter is not None:
+        return _from_scatter(c, loading * data.seen[:, 0], data)
+    return _from_days(c, loading, data)
+
+
+def _gain(c: Terms, g: Array, p: Array) -> tuple[Array, Array, Array]:
+    """F, K and the next P."""
+    f = 1 + g * g * (c.c0 - p)
+    shared = g * (c.c1 - c.r * p)
+    k = shared * (1 / f)
+    return f, k, c.r**2 * p + k * shared
+
+
+def _lifted(c: Terms, axes: int) -> Terms:
+    return Terms(*(term[(None,) * axes] for term in c))
+
+
+def _from_days(c: Terms, loading: Array, data: Residuals) -> Array:
+    """O(days × slots). Without gaps, F and K have a days axis of length 1 and are found once."""
+    assert data.values is not None
+    c = _lifted(c, 2)
+    seen_days = data.seen.sum(1)
+    per_day = data.counted / jnp.where(seen_days > 0, seen_days, 1)
+
+    def step(state: tuple[Array, ...], slot: tuple[Array, ...]) -> tuple[tuple[Array, ...], None]:
+        p, h, logs, squares = state
+        g, seen, counted, z = slot
+        # A day's weight scales z already, and enters only the count of log F.
+        g = jnp.where(seen > 0, g[None], 0)
+        f, k, p = _gain(c, g, p)
+        e = z - g * h
+        return (p, c.r * h + k * e, logs + counted[None] * seen * jnp.log(f), squares + e * e * (1 / f)), None
+
+    shared, each = jnp.zeros_like(data.seen[0]), jnp.zeros_like(data.values[0])
+    (*_, logs, squares), _ = lax.scan(step, (shared, each, shared, each), (loading, data.seen, per_day, data.values))
+    return (logs.sum((0, 1)) + squares.sum((0, 1))) / 2
+
+
+def _from_scatter(c: Terms, loading: Array, data: Residuals) -> Array:
+    """O(slots²) for any number of days: it carries the sums over days of h² and of h·zⱼ for each later j."""
+    assert data.scatter is not None
+    c = _lifted(c, 1)
+
+    def step(state: tuple[Array, ...], slot: tuple[Array, ...]) -> tuple[tuple[Array, ...], None]:
+        p, hh, hz, total = state
+        i, g, counted, zz, row = slot
+        f, k, p = _gain(c, g, p)
+        own = lax.dynamic_index_in_dim(hz, i, keepdims=False)
+        ee = zz - 2 * g * own + g * g * hh
+        hh = c.r**2 * hh + 2 * c.r * k * (own - g * hh) + k * k * ee
+        return (p, hh, (c.r - k * g)[None] * hz + k[None] * row, total + counted * jnp.log(f) + ee / f), None
+
+    zero = jnp.zeros_like(loading[0])
+    slots = (jnp.arange(len(loading)), loading, data.counted, data.squares, data.scatter)
+    (*_, total), _ = lax.scan(step, (zero, zero, jnp.zeros_like(loading), zero), slots)
+    return total.sum(0) / 2
+
+
+def along_axes(function: Callable[[Point], Any], point: Point) -> tuple[Any, Any]:
+    """`function(point)` and its three partial derivatives on a new first axis, for all series at once.
+
+    Forward mode stores nothing along the recursion, which makes it the faster for three parameters.
+    """
+
+    def along(way: Array) -> Any:
+        tangent = jnp.broadcast_to(way.reshape(3, *(1,) * (point.ndim - 1)), point.shape)
+        return jax.jvp(function, (point,), (tangent,))
+
+    return jax.vmap(along, out_axes=(None, 0))(jnp.eye(3, dtype=point.dtype))
+
+
+def loss_and_gradient(point: Point, data: Residuals) -> tuple[Float[Array, "*series"], Point]:
+    """`loss` at `point`, and its gradient."""
+    return along_axes(lambda point: loss(terms(point), data), point)
+
+
+def hessian(point: Point, data: Residuals) -> Float[Array, "3 3 *series"]:
+    """The observed information at `point`."""
+    return along_axes(lambda point: loss_and_gradient(point, data)[1], point)[1]
+
+
+def information(point: Point, data: Residuals) -> Float[Array, "3 3 *series"]:
+    """The Fisher information, in O(slots): Σ ½ ∂F∂Fᵀ/F² + E[∂e∂eᵀ]/F.
+
+    It steers the optimiser, and is exact when no day has gaps.
+    """
+
+    def gains(point: Point) -> tuple[Array, ...]:
+        c = _lifted(terms(point), 1)
+        g = jnp.where(data.counted > 0, jnp.exp(c.alpha[None] * data.level / 2), 0)
+
+        def step(p: Array, g: Array) -> tuple[Array, tuple[Array, ...]]:
+            f, k, after = _gain(c, g, p)
+            return after, (f, k, p)
+
+        return c.r, g, *lax.scan(step, jnp.zeros_like(g[0]), g)[1]
+
+    (r, *values), (dr, dg, df, dk, _) = along_axes(gains, point)
+
+    def outer(a: Array, b: Array) -> Array:
+        return a[:, None] * b[None]
+
+    def step(state: tuple[Array, ...], slot: tuple[Array, ...]) -> tuple[tuple[Array, ...], None]:
+        # E[h∂h], E[∂h∂hᵀ] and the total. E[h²] is P.
+        hd, dd, total = state
+        counted, g, f, k, p, dg, df, dk = slot
+        keep, push = r - k * g, dr - k * dg
+        de = g * g * dd + g * (outer(hd, dg) + outer(dg, hd)) + p * outer(dg, dg)
+        total += counted / f * (outer(df, df) / (2 * f) + de)
+        dd = keep**2 * dd + keep * (outer(hd, push) + outer(push, hd)) + p * outer(push, push) + f * outer(dk, dk)
+        return (r * (keep * hd + push * p) + k * f * dk, dd, total), None
+
+    zero = jnp.zeros_like(dg[:, 0])
+    slots = (data.counted, *values, *(jnp.moveaxis(part, 1, 0) for part in (dg, df, dk)))
+    return lax.scan(step, (zero, outer(zero, zero), outer(zero, zero)), slots)[0][2].sum(2)
