@@ -1,0 +1,78 @@
+"""Erlang's measures averaged over an uncertain load."""
+
+import math
+from collections.abc import Callable
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxstaff.numerics.pytree import Real
+from jaxstaff.numerics.quadrature import gauss_legendre
+from jaxstaff.numerics.special import floats, stirling_error
+from jaxstaff.queueing.erlang import Performance, erlang_a, erlang_c
+
+_NODES = 28
+_DEVIATIONS = 6.8
+
+
+def mixed_erlang(
+    agents: Real, load: Real, variance: Real, patience: Real | None = None, within: Real = 0.0
+) -> Performance:
+    """Erlang C, or Erlang A with `patience`, when the load is gamma with mean m = `load` and `variance` w.
+
+    Busy periods hold more arrivals, so an arrival meets the gamma of shape m²/w + 1 and scale w/m. At
+    w = 0 this is Erlang's formula. Without patience some draws are overloaded, and the mean wait is
+    infinite. Elementwise; times are in mean service times; the absolute error is about 1e-8.
+    """
+    s, m, w, within = jnp.broadcast_arrays(*floats(agents, load, variance, within))
+    w = jnp.maximum(w, 64 * jnp.finfo(m.dtype).eps * m * m)
+    met = _Gamma(m * m / w + 1, m + w / m)
+    # More than this far below the agents, a load makes nobody wait.
+    calm = _DEVIATIONS * jnp.sqrt(s) + 2
+    if patience is None:
+        # The integrand has a kink at the agents: above it everyone waits.
+        top = jnp.minimum(s, met.high)
+        overloaded = met.integral(jnp.ones_like, s, met.high)
+        delay = met.integral(lambda x: erlang_c(s[None], x).delay_probability, top - calm, top)
+        near = calm / (1 + calm * within / 25)
+        late = met.integral(lambda x: erlang_c(s[None], x, within[None]).late, top - near, top)
+        return Performance(overloaded + delay, overloaded + late, jnp.full_like(s, jnp.inf), jnp.zeros_like(s))
+
+    s, patience = jnp.broadcast_arrays(s, jnp.asarray(patience, s.dtype))
+    turn = calm * jnp.sqrt(jnp.maximum(1, 1 / patience))
+
+    def average(name: str, centre: Array) -> Array:
+        """In three panels, since the measure turns sharply near the load `centre`."""
+        cuts = jnp.stack([jnp.minimum(s, met.high) - calm, centre, centre + turn, met.high])
+        arguments = (part[None, None] for part in (patience, within))
+        return met.integral(lambda x: getattr(erlang_a(s[None, None], x, *arguments), name), cuts[:-1], cuts[1:]).sum(0)
+
+    abandonment = average("abandonment", s)
+    late = average("late", s * jnp.exp(jnp.minimum(within / patience, 1)))
+    return Performance(average("delay_probability", s), late, abandonment * patience, abandonment)
+
+
+class _Gamma:
+    """A gamma law, integrated between Wilson-Hilferty bounds on its mass."""
+
+    def __init__(self, shape: Array, mean: Array) -> None:
+        self.shape, self.mean = shape, mean
+        centre, spread = 1 - 1 / (9 * shape), _DEVIATIONS / (3 * jnp.sqrt(shape))
+        self.low = mean * jnp.maximum(centre - spread, 1e-4) ** 3
+        self.high = mean * (centre + spread) ** 3
+
+    def integral(self, function: Callable[[Array], Array], start: Array, end: Array) -> Array:
+        """∫ function × density from `start` to `end`. `function` gets the nodes on a new first axis."""
+
+        def lead(array: Array) -> Array:
+            return array[(None,) * (start.ndim + 1 - array.ndim)]
+
+        start, end = (jnp.clip(lead(cut), lead(self.low), lead(self.high))[0] for cut in (start, end))
+        nodes, weights = gauss_legendre(_NODES, start.dtype, leading=start.ndim)
+        shape, mean = lead(self.shape), lead(self.mean)
+        x = lead(start) + lead(end - start) * nodes
+        gap = (x - mean) / mean
+        log_ratio = jnp.where(gap > -0.5, jnp.log1p(jnp.maximum(gap, -0.5)), jnp.log(x / mean))
+        density = jnp.exp(-shape * (gap - log_ratio)) / x
+        scale = jnp.sqrt(self.shape / (2 * math.pi)) * jnp.exp(-stirling_error(self.shape))
+        return lead(scale)[0] * (end - start) * (weights * density * function(x)).sum(0)
