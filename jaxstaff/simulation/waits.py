@@ -1,0 +1,45 @@
+"""The waits of given customers."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float
+
+from jaxstaff.simulation.lanes import over_lanes
+from jaxstaff.simulation.queue import Carried, Schedule, empty, serve, sizes
+
+Customers = Float[Array, "replications customers"]
+
+
+@partial(jax.jit, static_argnames="most_servers")
+def queue_waits(
+    arrivals: Customers,
+    services: Customers,
+    schedule: Schedule,
+    patience: Customers | None = None,
+    *,
+    most_servers: int,
+) -> Customers:
+    """Each customer's time in a first-come-first-served queue, in the unit of the inputs.
+
+    `arrivals` ascend in each replication. A customer who abandons has waited exactly their `patience`, and
+    one who is never served waits for ever. If the schedule has more than `most_servers`, all waits are NaN.
+    """
+    customers = arrivals.shape[1]
+    block, room = sizes(min(most_servers, customers), customers)
+
+    def blocks(values: Array, fill: float) -> Array:
+        return jnp.pad(values, (0, -customers % block), constant_values=fill).reshape(-1, block)
+
+    def replication(lane: tuple[Array, Array, Array | None]) -> Array:
+        def step(carried: Carried, given: tuple[Array, Array, Array | None]) -> tuple[Carried, Array]:
+            carried, starts = serve(carried, schedule, *given)
+            return carried, starts - given[0] if given[2] is None else jnp.minimum(starts - given[0], given[2])
+
+        padded = (blocks(lane[0], jnp.inf), *jax.tree.map(lambda values: blocks(values, 0), lane[1:]))
+        return lax.scan(step, empty(room, arrivals.dtype), padded)[1].ravel()[:customers]
+
+    waits = over_lanes(replication, (arrivals, services, patience))
+    return jnp.where(schedule.servers.max() <= most_servers, waits, jnp.nan)
