@@ -1,1 +1,12 @@
-"""Staffing rules."""
+"""The closed-form staffing rules, as kernels from `Demand` and `Targets` to fractional agents.
+
+They work under `jit`, `vmap`, `grad` and `jacfwd`. Time is in hours. A target that cannot be met gives NaN.
+"""
+
+from jaxstaff.staffing.demand import Demand, Targets
+from jaxstaff.staffing.rules.basic_alpha import basic_alpha
+from jaxstaff.staffing.rules.erlang import erlang
+from jaxstaff.staffing.rules.mixed_erlang import mixed_erlang
+from jaxstaff.staffing.rules.sqrt import sqrt
+
+__all__ = ["Demand", "Targets", "basic_alpha", "erlang", "mixed_erlang", "sqrt"]

@@ -1,0 +1,120 @@
+"""What a rule is given: the demand of one series, and the targets to meet."""
+
+from dataclasses import field
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxstaff.models import ArrivalModel, Duration
+from jaxstaff.numerics.pytree import Real, pytree
+from jaxstaff.queueing.load import Load, earlier, memory, quadratic
+
+Slots = Float[Array, "days slots"]
+
+
+@pytree
+class Targets:
+    """Targets, all to be met. Those left as None are not set. Times are in hours.
+
+    Attributes:
+        delay: the largest share of arrivals that may wait.
+        service_level: the least share to be answered `within` the given time.
+    """
+
+    delay: Real | None = None
+    service_level: Real | None = None
+    within: Real = 20 / 3600
+    mean_wait: Real | None = None
+    max_abandonment: Real | None = None
+    max_occupancy: Real | None = None
+
+    @property
+    def limits(self) -> dict[str, Real]:
+        """The upper limits on waiting, by their names in `Performance`."""
+        late = None if self.service_level is None else 1 - self.service_level
+        named = {
+            "delay_probability": self.delay,
+            "late": late,
+            "mean_wait": self.mean_wait,
+            "abandonment": self.max_abandonment,
+        }
+        return {name: limit for name, limit in named.items() if limit is not None}
+
+
+@pytree
+class Demand:
+    """The work that one series brings in a cycle of days, such as a week, that repeats.
+
+    Attributes:
+        rates: arrivals per hour, before growth. A slot with rate 0 is closed.
+        slot: the length of a slot, in hours.
+        growth: a factor on the rates. The variance follows it by the model's α.
+        observed: the number of days behind each rate, whose sampling error the load's variance then
+            includes. None takes the rates as known.
+        handling: each slot's mean service time over `service.mean`. None is the same in all.
+        closed: how many closed slots lie between one day's last and the next day's first.
+        lags: how many slots back the load is followed exactly; see `queueing.offered_load`.
+    """
+
+    model: ArrivalModel
+    rates: Slots
+    slot: Real
+    service: Duration
+    patience: Duration | None = None
+    growth: Real = 1.0
+    observed: Slots | None = None
+    handling: Slots | None = None
+    closed: int = field(default=0, metadata={"static": True})
+    lags: int = field(default=16, metadata={"static": True})
+
+    @property
+    def is_open(self) -> Array:
+        return self.rates > 0
+
+    @property
+    def mean_service(self) -> Slots:
+        """Each slot's mean service time."""
+        return self.service.mean * self._handling
+
+    @property
+    def steady_load(self) -> Slots:
+        """λ/μ: each slot's load if its rate had always held."""
+        return self.growth * self.rates * self.mean_service
+
+    @property
+    def load(self) -> Load:
+        """Each slot's offered load, carried across slots and midnight, with the rates' sampling error."""
+        slot = jnp.asarray(self.slot, self.rates.dtype)
+        kept = memory(self.model, slot, self.service, self.lags)
+        rates = self.growth * self.rates
+        mean = self._earlier(rates * self._handling) @ kept.weights
+        variance = quadratic(self._earlier(self.model.scale(rates) * self._handling), kept.covariance)
+        return Load(self._open_part(mean), self._open_part(variance) + self._sampling_variance(kept.weights))
+
+    @property
+    def relative_error(self) -> Slots:
+        """The variance of each slot's estimated load, over the load's square."""
+        weights = memory(self.model, jnp.asarray(self.slot, self.rates.dtype), self.service, self.lags).weights
+        mean = self._open_part(self._earlier(self.growth * self.rates * self._handling) @ weights)
+        return self._sampling_variance(weights) / jnp.where(mean > 0, mean, 1) ** 2
+
+    def _sampling_variance(self, weights: Array) -> Slots:
+        """The variance of the mean load, given that estimated rates have the covariance Σ/(nΔ²)."""
+        if self.observed is None:
+            return jnp.zeros_like(self.rates)
+        slot = jnp.asarray(self.slot, self.rates.dtype)
+        share = self.growth * self._handling / (slot * jnp.sqrt(jnp.maximum(self.observed, 1)))
+        poisson = self._earlier(share**2 * self.rates * slot) @ weights**2
+        between = self.model.deviation_covariance(self.lags + 1, slot) * jnp.outer(weights, weights)
+        return self._open_part(poisson + quadratic(self._earlier(share * self.model.scale(self.rates)), between))
+
+    @property
+    def _handling(self) -> Slots:
+        return jnp.ones_like(self.rates) if self.handling is None else self.handling
+
+    def _earlier(self, values: Slots) -> Array:
+        return earlier(jnp.pad(values, ((0, 0), (0, self.closed))).ravel(), self.lags)
+
+    def _open_part(self, timeline: Array) -> Slots:
+        days, slots = self.rates.shape
+        return timeline.reshape(days, -1)[:, :slots]

@@ -1,0 +1,1 @@
+"""The rules, one a file. `staffing/table.py` lists them."""

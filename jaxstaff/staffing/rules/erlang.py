@@ -1,0 +1,9 @@
+"""The planner's usual baseline."""
+
+from jaxstaff.staffing.demand import Demand, Slots, Targets
+from jaxstaff.staffing.inversion import steady_queue
+
+
+def erlang(demand: Demand, targets: Targets) -> Slots:
+    """Erlang C, or Erlang A with patience, slot by slot on λ/μ. It takes arrivals to be Poisson."""
+    return steady_queue(demand).agents(targets)

@@ -1,0 +1,12 @@
+"""The default rule."""
+
+from jaxstaff.staffing.demand import Demand, Slots, Targets
+from jaxstaff.staffing.inversion import mixed_queue
+
+
+def mixed_erlang(demand: Demand, targets: Targets) -> Slots:
+    """Erlang C or A averaged over the load that the fitted model allows.
+
+    Without patience the mean wait is unbounded, and a target for it gives NaN.
+    """
+    return mixed_queue(demand).agents(targets)
