@@ -29,9 +29,7 @@ def staged(target: PathLike, *, folder: bool = False) -> Iterator[Path]:
     """
     place = Path(target).resolve()
     if place.exists() and not (place.is_dir() if folder else place.is_file()):
-        raise InputError(
-            f"{target} exists and is not a {'folder' if folder else 'file'}; choose another path."
-        )
+        raise InputError(f"{target} exists and is not a {'folder' if folder else 'file'}; choose another path.")
     scratch = place.with_name(f".{uuid.uuid4().hex[:12]}.partial.{place.name}")
     try:
         place.parent.mkdir(parents=True, exist_ok=True)

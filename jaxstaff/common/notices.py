@@ -7,19 +7,45 @@ from contextvars import ContextVar
 
 logger = logging.getLogger("jaxstaff")
 _listeners: ContextVar[tuple[list[str], ...]] = ContextVar("listeners", default=())
+_held = ContextVar("held", default=False)
 
 
 def inform(message: str) -> None:
     """Say what was understood or done."""
-    logger.info(message)
+    if not _held.get():
+        logger.info(message)
 
 
 def warn(message: str) -> None:
     """Say something that bears on the result. Results keep these as `.notices`."""
-    for heard in _listeners.get():
+    listeners = _listeners.get()
+    known = bool(listeners) and message in listeners[0]
+    for heard in listeners:
         if message not in heard:
             heard.append(message)
-    logger.warning(message)
+    if not known and not _held.get():
+        logger.warning(message)
+
+
+def repeat(batches: Sequence[Sequence[str]], most: int = 20) -> None:
+    """Give the warnings that parts of a job held back, each once."""
+    distinct = list(dict.fromkeys(message for batch in batches for message in batch))
+    for message in distinct[:most]:
+        warn(message)
+    if len(distinct) > most:
+        warn(f"{len(distinct) - most:,} more warnings about single series are not shown.")
+
+
+@contextmanager
+def holding() -> Iterator[list[str]]:
+    """Gather the warnings given inside the block, and say nothing."""
+    heard: list[str] = []
+    held, listeners = _held.set(True), _listeners.set((heard,))
+    try:
+        yield heard
+    finally:
+        _held.reset(held)
+        _listeners.reset(listeners)
 
 
 @contextmanager

@@ -83,6 +83,24 @@ def share(value: object, option: str, *, zero: bool = False, one: bool = False) 
     return result
 
 
+def percent(value: object) -> object:
+    """`120%` as 1.2; anything else as it is."""
+    match = re.fullmatch(r"(\d+\.?\d*)\s*%", str(value).strip())
+    return float(match[1]) / 100 if match else value
+
+
+def growth(value: object) -> float:
+    """A factor on the volume. `20%` is refused, since it could mean 0.2 or 1.2."""
+    if "%" in str(value):
+        raise InputError(f"--growth is a factor, not {value}: write 1.2 for 20% more volume.")
+    return number(value, "--growth", 0, 1e6, above=True)
+
+
+def seed(value: object) -> int:
+    """A seed for random numbers."""
+    return whole(value, "--seed", 0, 2**53)
+
+
 def time_of_day(value: object, option: str) -> int:
     """`HH:MM` as seconds after midnight; `24:00` is the end of the day."""
     match = re.fullmatch(r"(\d{1,2})(?::([0-5]\d))?(?::([0-5]\d))?", str(value).strip())

@@ -126,9 +126,7 @@ class Counts:
     def __repr__(self) -> str:
         series, days, slots = self.values.shape
         span = "" if self.dates is None else f" from {self.dates[0]} to {self.dates[-1]}"
-        return (
-            f"Counts({series:,} series, {days:,} days{span}, {slots} slots of {units.spell(self.interval)})"
-        )
+        return f"Counts({series:,} series, {days:,} days{span}, {slots} slots of {units.spell(self.interval)})"
 
 
 def weekdays(dates: NDArray[np.datetime64]) -> NDArray[np.int64]:

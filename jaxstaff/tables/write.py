@@ -11,7 +11,7 @@ from jaxstaff.common.files import PathLike, staged
 def as_csv(table: pl.DataFrame) -> str:
     """CSV in which a name such as `=1+1` stays text in a spreadsheet, by a leading apostrophe."""
     text = pl.col(pl.String)
-    return table.with_columns(text.str.replace(r"^([=+\-@\t\r])", "'$1")).write_csv()
+    return table.with_columns(text.str.replace(r"^([=+\-@\t\r])", "'$1")).write_csv(datetime_format="%Y-%m-%d %H:%M:%S")
 
 
 def as_json(table: pl.DataFrame) -> str:
@@ -27,11 +27,17 @@ def write_parquet(table: pl.DataFrame, path: Path) -> None:
         raise OSError(str(error)) from error
 
 
-def write_table(table: pl.DataFrame, path: PathLike) -> None:
-    """Write a table whole, in the format that the file's ending names."""
+def check_ending(path: PathLike) -> str:
+    """The ending of a path that a table can be written to."""
     ending = Path(path).suffix.lower()
     if ending not in (".csv", ".json", ".parquet"):
         raise InputError(f"--out {path} must end in .csv, .json or .parquet.")
+    return ending
+
+
+def write_table(table: pl.DataFrame, path: PathLike) -> None:
+    """Write a table whole, in the format that the file's ending names."""
+    ending = check_ending(path)
     with staged(path) as scratch:
         if ending == ".parquet":
             write_parquet(table, scratch)

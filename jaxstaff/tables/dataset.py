@@ -1,0 +1,134 @@
+"""A history as parts of its series. A large Parquet data set is never in memory at once."""
+
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from jaxstaff.common import notices
+from jaxstaff.common.errors import InputError
+from jaxstaff.tables import columns, limits
+from jaxstaff.tables.counts import Counts
+from jaxstaff.tables.options import ReadOptions
+from jaxstaff.tables.reader import read_with
+from jaxstaff.tables.sheet import Sheet
+from jaxstaff.tables.sources import files_in, typed
+
+# Past this many rows, Parquet is read a part at a time even in one process.
+STREAMED_ROWS = 20_000_000
+_PART_ROWS = 2_500_000
+_SAMPLE_ROWS = 200_000
+
+
+@dataclass(frozen=True)
+class ParquetPart:
+    """Some series of a Parquet data set, which whoever works on them reads.
+
+    Attributes:
+        stamps: each file's size and time of change, by which a checkpoint notices new data.
+    """
+
+    files: tuple[str, ...]
+    stamps: tuple[tuple[int, int], ...]
+    column: str
+    series: tuple[Any, ...]
+    options: ReadOptions
+
+    def load(self) -> Counts:
+        name = pl.col(self.column)
+        try:
+            scan = pl.scan_parquet(self.files, glob=False)
+            wanted = name.is_in(self.series)
+            if scan.collect_schema()[self.column] not in (pl.Categorical, pl.Enum):
+                # The range lets the reader skip row groups by their statistics.
+                wanted = name.is_between(pl.lit(min(self.series)), pl.lit(max(self.series))) & wanted
+            frame = scan.filter(wanted).collect()
+        except (OSError, pl.exceptions.PolarsError) as error:
+            raise InputError(f"Cannot read {notices.some(self.files)}: {str(error).splitlines()[0]}") from None
+        title = f"{Path(self.files[0]).parent} (counting only series {self.series[0]} to {self.series[-1]})"
+        return read_with(typed(frame, title), self.options)
+
+
+HistoryPart = Counts | ParquetPart
+
+
+def loaded(part: HistoryPart) -> Counts:
+    """A part's counts."""
+    return part.load() if isinstance(part, ParquetPart) else part
+
+
+def open_history(
+    data: Any, options: dict[str, Any], size: int, *, remote: bool = False
+) -> tuple[Counts | None, list[Any]]:
+    """The whole history, unless it is streamed, and its parts of at most `size` series.
+
+    `options` are those of `jaxstaff.read`. `remote` says that workers could read their own parts.
+    """
+    if isinstance(data, Counts):
+        if options:
+            raise InputError(f"These counts are read already; give {', '.join(options)} to jaxstaff.read instead.")
+        counts = data
+    else:
+        reading = ReadOptions(**options)
+        if parts := _parquet_parts(data, reading, size, remote):
+            return None, parts
+        counts = read_with(data, reading)
+    return counts, [counts._select(slice(first, first + size)) for first in range(0, len(counts.series), size)]
+
+
+def _parquet_parts(data: Any, options: ReadOptions, size: int, remote: bool) -> list[ParquetPart]:
+    sources = [file for item in (data if isinstance(data, list | tuple) else [data]) for file in files_in(item)]
+    if not sources or not all(isinstance(s, str | os.PathLike) and str(s).endswith(".parquet") for s in sources):
+        return []
+    files = tuple(os.path.abspath(source) for source in sources)
+    try:
+        rows = {file: pl.scan_parquet(file, glob=False).select(pl.len()).collect().item() for file in files}
+        if sum(rows.values()) <= STREAMED_ROWS and not remote:
+            return []
+        sample = typed(pl.scan_parquet(files, glob=False).head(_SAMPLE_ROWS).collect(), files[0])
+        column = _series_column(sample, options)
+        if column is None:
+            return []
+        held = {file: _rows_by_series(file, column) for file in files}
+    except (OSError, pl.exceptions.PolarsError):
+        # Reading them whole names the file and its fault.
+        return []
+    every = pl.concat(held.values()).group_by(column, maintain_order=True).sum()
+    if every[column].null_count():
+        raise InputError(f"Some rows have no series in column {column!r}.")
+    limits.check("series", len(every), "Is --series the right column?")
+    size = min(size, 2 ** max(int(_PART_ROWS // max(every["len"])).bit_length() - 1, 0))
+    notices.inform(f"Reading {sum(rows.values()):,} rows of {len(every):,} series, {size:,} series at a time.")
+    pinned = replace(options, series=[column])
+    where = pl.concat(frame.select(column, file=pl.lit(file)) for file, frame in held.items())
+    places = every.select(column, part=pl.int_range(pl.len()) // size)
+    needed = dict(where.join(places, on=column).group_by("part").agg(pl.col("file").unique().sort()).iter_rows())
+    stamps = {file: (os.stat(file).st_size, os.stat(file).st_mtime_ns) for file in files}
+    return [
+        ParquetPart(
+            tuple(needed[part]),
+            tuple(stamps[file] for file in needed[part]),
+            column,
+            tuple(every[column][first : first + size]),
+            pinned,
+        )
+        for part, first in enumerate(range(0, len(every), size))
+    ]
+
+
+def _series_column(sample: Sheet, options: ReadOptions) -> str | None:
+    time = columns.time_columns(sample, options.time)
+    rest = [name for name in sample.frame.columns if name not in time]
+    found = columns.series_columns(
+        sample, rest, options.series, lambda: sample.frame.select(time).is_duplicated().any()
+    )
+    return found[0] if len(found) == 1 else None
+
+
+def _rows_by_series(file: str, column: str) -> pl.DataFrame:
+    query = (
+        pl.scan_parquet(file, glob=False).with_row_index("_row").group_by(column).agg(pl.len(), pl.col("_row").min())
+    )
+    return query.collect(engine="streaming").sort("_row").drop("_row")

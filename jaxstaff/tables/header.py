@@ -1,0 +1,109 @@
+"""Finding the header under any titles, and dropping the rows that are not data."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import polars as pl
+
+from jaxstaff.common import notices
+from jaxstaff.common.errors import InputError
+from jaxstaff.tables.sheet import Sheet, numbered
+from jaxstaff.tables.times import looks_temporal
+
+TOTAL = r"(?i)^(grand |sub-?|daily |day )?(totals?|totale|totaal|sum|summe|gesamt(summe)?|average|avg|mean)\s*:?$"
+_NUMBER = re.compile(r"[+-]?[\d.,]*\d")
+_TOP_ROWS, _TOP_COLUMNS = 80, 24
+
+
+def find_header(cells: pl.DataFrame, name: str, unit: str) -> Sheet:
+    """The sheet that a grid of text holds."""
+    cells = cells.select(pl.all().cast(pl.String).str.strip_chars(" \t\u00a0\u200b\u202f\ufeff").replace("", None))
+    sheet = Sheet(cells, numbered(len(cells)), (name,), unit=unit)
+    if cells.width:
+        sheet = sheet.keep(cells.select(pl.any_horizontal(pl.all().is_not_null())).to_series())
+    if sheet.frame.is_empty():
+        raise InputError(f"{name} is empty.")
+    header, first = _locate(sheet.frame[:_TOP_ROWS, :_TOP_COLUMNS].rows())
+    if skipped := (first if header is None else header):
+        notices.inform(f"Passed over {skipped} title {unit}s at the top of {name}.")
+    titles = [None] * cells.width if header is None else list(sheet.frame.row(header))
+    body = replace(sheet, frame=sheet.frame[first:], places=sheet.places[first:], headed=header is not None)
+    if header is not None:
+        pairs = [(column, title) for column, title in zip(cells.columns, titles, strict=True) if title]
+        repeats = pl.all_horizontal(pl.col(column).eq_missing(title) for column, title in pairs[:_TOP_COLUMNS])
+        body = body.keep(body.frame.select(~repeats).to_series())
+        for column in cells.columns[cells.columns.index(pairs[-1][0]) + 1 :]:
+            if (rows := body.frame[column].is_not_null()).any():
+                raise InputError(
+                    f"{body.place(rows.arg_true()[0])} has more fields than the header; "
+                    "is a number or a name written with an unquoted separator?"
+                )
+    if body.frame.is_empty():
+        raise InputError(f"{name} has a header and no rows.")
+    used = [i for i, column in enumerate(body.frame) if titles[i] or column.null_count() < len(column)]
+    frame = body.frame[:, used]
+    frame.columns = tidy_names([titles[i] for i in used])
+    return replace(body, frame=frame)
+
+
+def tidy_names(titles: Sequence[str | None]) -> list[str]:
+    """Distinct column names; a column without one is called by its position."""
+    seen: Counter[str] = Counter()
+    names = []
+    for place, title in enumerate(titles, 1):
+        # Polars would take a name in ^...$ or a lone * for a pattern.
+        name = " ".join((title or "").split()).lstrip("^*") or f"column {place}"
+        seen[name] += 1
+        names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+    return names
+
+
+def _locate(rows: list[tuple[str | None, ...]]) -> tuple[int | None, int]:
+    """The positions of the header, if any, and of the first row of data."""
+    filled = [sum(cell is not None for cell in row) for row in rows]
+    numbers = [sum(bool(cell and _NUMBER.fullmatch(cell)) for cell in row) for row in rows]
+    usual = sorted(filled)[len(filled) // 2]
+    temporal = [looks_temporal(pl.Series(column, dtype=pl.String)).to_list() for column in zip(*rows, strict=True)]
+    key = max(temporal, key=sum)
+    if not any(key):
+        key = [count > 0 for count in numbers]
+    data = [key[i] and 2 * filled[i] >= usual for i in range(len(rows))]
+    run = next((i for i in range(len(rows)) if all(data[i : i + 2])), len(rows))
+    above = [i for i in range(run) if not data[i] and 2 * filled[i] >= usual and (filled[i] > 1 or usual == 1)]
+    # A header holds numbers only where they name hours or series, and then nothing above it is data.
+    plain = [i for i in above if not numbers[i]]
+    candidates = [i for i in above if i in plain or (numbers[i] > 1 and not any(data[:i]))]
+    if candidates:
+        header = max(candidates, key=lambda i: (filled[i], i in plain, i if i in plain else -i))
+        return header, header + 1
+    if usual == 2 and filled[0] == 1 and rows[0][0] is None:
+        return 0, 1
+    return None, next((i for i in range(len(rows)) if data[i] or filled[i] > 1), 0)
+
+
+def drop_summaries(sheet: Sheet, time_columns: Sequence[str]) -> Sheet:
+    """The sheet without its total rows, comments and closing notes."""
+    text = [name for name in time_columns if sheet.frame[name].dtype == pl.String]
+    if not text:
+        return sheet
+    frame, first = sheet.frame, sheet.frame[:, 0].cast(pl.String)
+    undated = frame.select(pl.any_horizontal(~pl.col(text).str.contains(r"^[^#]*\d").fill_null(False))).to_series()
+    lone = frame.select(pl.sum_horizontal(pl.all().is_not_null()) == 1).to_series() & (frame.width > 1)
+    total = pl.any_horizontal(pl.col(pl.String).str.contains(TOTAL).fill_null(False))
+    suspects = (undated | lone | first.str.contains(r"(?i)^(#|total)").fill_null(False)).arg_true()
+    if suspects.is_empty():
+        return sheet
+    odd = frame[suspects]
+    opening = odd[:, 0].cast(pl.String)
+    dated = looks_temporal(odd[text[0]])
+    # Rows after the last dated one are notes, unless they hold a number.
+    closing = (len(frame) - suspects == pl.int_range(len(odd), 0, -1, eager=True)) & ~dated
+    numeric = odd.select(pl.any_horizontal(pl.col(pl.String).str.contains(r"^[\d.,]+$").fill_null(False))).to_series()
+    summary = (odd.select(total).to_series() & undated[suspects]) | (closing & ~numeric)
+    summary |= opening.str.contains(r"(?i)^(#|total\b)").fill_null(False) & ~dated
+    if (dropped := suspects.filter(summary)).is_empty():
+        return sheet
+    notices.inform(f"Dropped {len(dropped):,} total or note {sheet.unit}s, the first at {sheet.place(dropped[0])}.")
+    return sheet.keep(pl.repeat(True, len(frame), eager=True).scatter(dropped, False))

@@ -1,0 +1,128 @@
+"""From files and frames to `Counts`."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from jaxstaff.common import notices, units
+from jaxstaff.common.errors import InputError
+from jaxstaff.tables import grid, limits, zones
+from jaxstaff.tables.calendars import kept_days, one_date
+from jaxstaff.tables.counts import Counts
+from jaxstaff.tables.options import Columns, ReadOptions
+from jaxstaff.tables.records import Records, combine, extract
+from jaxstaff.tables.sheet import Sheet, stack
+from jaxstaff.tables.sources import files_in, open_sheet
+
+
+def read(
+    source: Any,
+    *,
+    time: Columns = None,
+    count: Columns = None,
+    series: Columns = None,
+    handle_time: Columns = None,
+    wait: str | None = None,
+    outcome: str | None = None,
+    sheet: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    absent: str = "missing",
+    interval: units.Span | None = None,
+    days: str | Sequence[str] | None = None,
+    from_: str | date | None = None,
+    to: str | date | None = None,
+    exclude: Any = None,
+    holidays: str | None = None,
+    timezone: str | None = None,
+    profile: str = "weekday",
+) -> Counts:
+    """Read a history of arrivals: interval counts in any layout, or a call log.
+
+    Args:
+        source: a path (CSV, TSV, gzip, xlsx, Parquet, or a folder of Parquet), `-` for standard input, a
+            polars or pandas frame, or a list of these.
+        time, count, series, handle_time, wait, outcome: column names. They are recognised when left out;
+            `"none"` says that there is no such column.
+        sheet: the sheet of a workbook.
+        date_order: `dmy`, `mdy` or `ymd`, where the dates do not settle it.
+        decimal: `.` or `,`, where the numbers do not settle it.
+        absent: `zero` if the export leaves out idle slots.
+        interval: the slot length, such as `30m`. Default: the file's own, or 30m for a call log.
+        days: the weekdays to keep, such as `mon-fri`.
+        from_, to: the first and the last day to keep.
+        exclude: dates and ranges `A..B` to leave out, or a file of them.
+        holidays: a country or region whose public holidays are left out, such as `US` or `GB-ENG`.
+        timezone: the zone to convert times to.
+        profile: `weekday` for one profile of rates a weekday, or `day` for one in all.
+    """
+    arguments = locals().copy()
+    return read_with(arguments.pop("source"), ReadOptions(**arguments))
+
+
+def read_with(source: Any, options: ReadOptions) -> Counts:
+    """`read`, with its options gathered."""
+    sources = [file for item in (source if isinstance(source, list | tuple) else [source]) for file in files_in(item)]
+    if not sources:
+        raise InputError("No history was given; name a file of arrivals.")
+    with notices.collecting() as heard:
+        alike: dict[object, list[Sheet]] = {}
+        for sheet in (open_sheet(item, options.sheet) for item in sources):
+            alike.setdefault((tuple(sheet.frame.schema.items()), sheet.unit), []).append(sheet)
+        records = combine([extract(stack(sheets), options) for sheets in alike.values()])
+        alike.clear()
+        if records.frame.is_empty():
+            raise InputError("The history holds no arrivals.")
+        records = zones.to_zone(_within_span(records, options), options.timezone)
+        dates, day = grid.distinct_days(records)
+        if not (keep := kept_days(dates, options)).all():
+            records = records.keep(keep[day])
+        records, changes = zones.settle_changes(records, options.timezone)
+        counts = (grid.from_calls if records.is_log else grid.from_slots)(records, changes, options)
+        _describe(counts, in_utc=options.timezone is None and records.frame["offset"][0] == 0)
+    paths = tuple(os.path.abspath(item) for item in (*sources, options.exclude) if isinstance(item, str | os.PathLike))
+    return replace(counts, notices=tuple(heard), _sources=paths)
+
+
+def _within_span(records: Records, options: ReadOptions) -> Records:
+    """Refuse a stray date before anything is allocated for it, unless `--from` or `--to` cuts it off."""
+    day = records.frame["day"].to_numpy()
+    if np.ptp(day) <= 366:
+        return records
+    first, last = one_date(options.from_ or date.min, "--from"), one_date(options.to or date.max, "--to")
+    # A day to spare at each end, since a change of zone moves rows across midnight.
+    asked = (day >= first.astype(int) - 1) & (day <= last.astype(int) + 1)
+    if asked.any():
+        records, day = records.keep(asked), day[asked]
+    stray = int(np.abs(day - np.median(day[:: len(day) // 1000 + 1])).argmax())
+    where = f"{records.place(stray)} has the date {day[stray].astype('datetime64[D]')}"
+    limits.check("years", np.ptp(day) / 365.25, f"{where}; mend it, or cut it off with --from or --to.")
+    if np.diff(np.flatnonzero(np.bincount(day - day.min()))).max(initial=0) > 366:
+        notices.warn(f"The history has a gap of over a year: {where}. --from or --to would cut it off.")
+    return records
+
+
+def _describe(counts: Counts, in_utc: bool) -> None:
+    assert counts.dates is not None
+    series, days, slots = counts.values.shape
+    missing = np.isnan(counts.values)
+    if missing.all():
+        raise InputError("Every count is blank; is --count the right column?")
+    gaps = int((missing & ~missing.all(2, keepdims=True)).sum()) if missing.any() else 0
+    notices.inform(
+        f"{series:,} series, {days:,} days from {counts.dates[0]} to {counts.dates[-1]}, {slots} slots of "
+        f"{units.spell(counts.interval)} from {units.clock(counts.start)}"
+        + f", {gaps:,} of them missing" * bool(gaps)
+        + "."
+    )
+    if in_utc and slots > 1:
+        peak = counts.start + counts.interval * int(np.nansum(counts.values, (0, 1)).argmax())
+        if not 6 * units.HOUR <= peak < 21 * units.HOUR:
+            notices.warn(
+                f"The times are marked as UTC and the peak falls at {units.clock(peak)}; "
+                "--timezone would convert them to local time."
+            )
