@@ -1,0 +1,83 @@
+"""A batched kernel over any number of items, in chunks of one shape, on every local device."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial
+from typing import Any
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from numpy.typing import NDArray
+
+from jaxstaff.runtime.devices import Local, cores
+from jaxstaff.runtime.precision import in_float64
+
+Take = Callable[[NDArray[np.intp]], Any]
+_MOST_THREADS = 16
+
+
+def rows_of(batch: Any) -> Take:
+    """Picks rows from every array of a pytree."""
+    return lambda rows: jax.tree.map(lambda array: array[rows], batch)
+
+
+def padded_length(length: int) -> int:
+    """`length` rounded up by at most a quarter, so that similar shapes share one compiled kernel."""
+    step = max(2, 2 ** (int(length).bit_length() - 3))
+    return -(-length // step) * step
+
+
+def map_chunks(
+    kernel: Callable[..., Any],
+    take: Take,
+    count: int,
+    shared: tuple[Any, ...],
+    *,
+    local: Local,
+    size: int,
+    **static: Any,
+) -> Any:
+    """`kernel(take(rows), *shared, **static)` for rows 0 to `count`, joined as NumPy arrays.
+
+    Every input from `take` and every output has the items on its first axis, and no item may affect
+    another. Each device gets `size` of them at a time, and the last chunk is padded with repeats.
+    """
+    devices = local.devices
+    compiled, split, whole = _compiled(kernel, devices, tuple(sorted(static.items())))
+    width = size * len(devices)
+
+    @in_float64
+    def run(first: int) -> Any:
+        batch = take(np.minimum(np.arange(first, first + width), count - 1))
+        result = compiled(jax.device_put(batch, split), *jax.device_put(shared, whole))
+        return jax.tree.map(lambda array: np.asarray(array)[: count - first], result)
+
+    firsts = range(0, count, width)
+    # A scan of small steps keeps one core busy, so each core takes its own chunk. An accelerator's second
+    # thread prepares the next.
+    threads = min(max(cores() // len(devices), 1), _MOST_THREADS) if devices[0].platform == "cpu" else 2
+    if threads == 1 or len(firsts) == 1:
+        results = [run(first) for first in firsts]
+    else:
+        with ThreadPoolExecutor(threads) as pool:
+            results = list(pool.map(run, firsts))
+    return jax.tree.map(lambda *parts: np.concatenate(parts), *results)
+
+
+@cache
+def _compiled(
+    kernel: Callable[..., Any], devices: tuple[jax.Device, ...], static: tuple[tuple[str, Any], ...]
+) -> tuple[Any, Any, Any]:
+    """The jitted kernel, and where its batch and its shared arguments go."""
+    bound = partial(kernel, **dict(static))
+    if len(devices) == 1:
+        return jax.jit(bound), devices[0], devices[0]
+    mesh, split, whole = Mesh(np.array(devices), ("items",)), PartitionSpec("items"), PartitionSpec()
+
+    # Each device runs its own loops, so one with easy series does not wait for the others at every step.
+    def sharded(batch: Any, *shared: Any) -> Any:
+        specs = (split, *(whole for _ in shared))
+        return jax.shard_map(bound, mesh=mesh, in_specs=specs, out_specs=split, check_vma=False)(batch, *shared)
+
+    return jax.jit(sharded), NamedSharding(mesh, split), NamedSharding(mesh, whole)

@@ -1,0 +1,79 @@
+"""The devices of this process, and how much work each can hold."""
+
+import os
+from dataclasses import dataclass
+
+import jax
+import numpy as np
+
+from jaxstaff.common import units
+from jaxstaff.common.errors import InputError, choice
+
+# The working set of one chunk on a CPU, where more only overflows the caches.
+_CPU_BYTES = 2**27
+_ACCELERATOR_SHARE = 0.25
+
+
+@dataclass(frozen=True)
+class Local:
+    """How one process computes.
+
+    Attributes:
+        device: `cpu`, `gpu`, or one device such as `gpu:1`. None is JAX's default platform.
+        precision: that of the fit's search. Every other step needs float64 and keeps it.
+        chunk_size: the series or replications that a device takes at once. None follows its memory.
+    """
+
+    device: str | None = None
+    precision: str = "float64"
+    chunk_size: int | None = None
+
+    def __post_init__(self) -> None:
+        written = {"32": "float32", "64": "float64"}.get(str(self.precision), self.precision)
+        object.__setattr__(self, "precision", choice(written, ("float32", "float64"), "--precision"))
+        if self.chunk_size is not None:
+            object.__setattr__(self, "chunk_size", units.whole(self.chunk_size, "--chunk-size", 1, 2**20))
+
+    @property
+    def dtype(self) -> np.dtype:
+        return np.dtype(self.precision)
+
+    @property
+    def devices(self) -> tuple[jax.Device, ...]:
+        """The chosen devices of this process."""
+        if self.device is None:
+            return tuple(jax.local_devices())
+        name, _, index = str(self.device).partition(":")
+        platform = choice(name, ("cpu", "gpu", "cuda"), "--device")
+        try:
+            found = tuple(jax.local_devices(backend=platform))
+        except RuntimeError:
+            raise InputError(
+                f"--device {self.device}: JAX finds no {platform.upper()} here. A GPU needs an NVIDIA driver and "
+                "jaxstaff's cuda extra; without --device the CPU is used."
+            ) from None
+        return (
+            (found[units.whole(index, f"The number in --device {platform}:N", 0, len(found) - 1)],) if index else found
+        )
+
+    def chunk(self, count: int, item_bytes: float, best_on_cpu: int) -> int:
+        """The items of `item_bytes` each that one device takes at once, out of `count`.
+
+        Sizes are few powers of two, so that batches of different lengths share their compiled kernels.
+        """
+        if self.chunk_size is not None:
+            return self.chunk_size
+        devices = self.devices
+        if devices[0].platform == "cpu":
+            most = min(best_on_cpu, _CPU_BYTES / item_bytes)
+        else:
+            most = _ACCELERATOR_SHARE * (devices[0].memory_stats() or {}).get("bytes_limit", 2**32) / item_bytes
+        size = 1
+        while size * len(devices) < count:
+            size *= 16
+        return min(size, 2 ** int(np.log2(max(most, 1))))
+
+
+def cores() -> int:
+    """The CPU cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
