@@ -11,11 +11,35 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from jaxstaff.common.errors import InputError as InputError
     from jaxstaff.tables.counts import Counts as Counts
+    from jaxstaff.tables.reader import read as read
+    from jaxstaff.workflows.backtest import backtest as backtest
+    from jaxstaff.workflows.demo import demo as demo
+    from jaxstaff.workflows.erlang import erlang as erlang
+    from jaxstaff.workflows.fit import fit as fit
+    from jaxstaff.workflows.fitted import Fit as Fit
+    from jaxstaff.workflows.fitted import load as load
+    from jaxstaff.workflows.plan import plan as plan
+    from jaxstaff.workflows.planned import Plan as Plan
+    from jaxstaff.workflows.replay import replay as replay
+    from jaxstaff.workflows.sample import sample as sample
+    from jaxstaff.workflows.simulate import simulate as simulate
 
 # Imported on first use, so that `jaxstaff --help` does not wait for JAX.
 _HOMES = {
     "InputError": "common.errors",
     "Counts": "tables.counts",
+    "read": "tables.reader",
+    "fit": "workflows.fit",
+    "Fit": "workflows.fitted",
+    "load": "workflows.fitted",
+    "plan": "workflows.plan",
+    "Plan": "workflows.planned",
+    "backtest": "workflows.backtest",
+    "simulate": "workflows.simulate",
+    "sample": "workflows.sample",
+    "replay": "workflows.replay",
+    "erlang": "workflows.erlang",
+    "demo": "workflows.demo",
 }
 _KERNELS = ("fitting", "models", "queueing", "simulation", "staffing")
 

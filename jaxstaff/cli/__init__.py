@@ -9,12 +9,10 @@ import jaxstaff
 from jaxstaff.cli.command import Command, register
 
 # Each is a module here that defines COMMAND.
-_NAMES: tuple[str, ...] = ()
+_NAMES = ("demo", "fit", "plan", "backtest", "simulate", "sample", "erlang")
 COMMANDS: dict[str, Command] = {name: import_module(f"jaxstaff.cli.{name}").COMMAND for name in _NAMES}
 
-app = typer.Typer(
-    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode="rich"
-)
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode="rich")
 register(app, COMMANDS)
 
 
@@ -26,9 +24,7 @@ def _version(asked: bool) -> None:
 
 @app.callback()
 def _root(
-    version: bool = typer.Option(
-        False, "--version", callback=_version, is_eager=True, help="Show the version."
-    ),
+    version: bool = typer.Option(False, "--version", callback=_version, is_eager=True, help="Show the version."),
 ) -> None:
     """Staffing for arrivals that vary more than Poisson's. Try `jaxstaff demo`."""
 

@@ -8,13 +8,16 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from jaxstaff.cli import config, output
+from jaxstaff.cli.cache import remember_compilations
 from jaxstaff.cli.option import Option
 from jaxstaff.common.errors import InputError, choice
 
-if TYPE_CHECKING:
-    import polars as pl
-
 Options = dict[str, Any]
+# Polars is slow to import, and `--help` does not need it.
+if TYPE_CHECKING:
+    from polars import DataFrame as Table
+else:
+    Table = Any
 
 _COMMON = (
     Option("config", "FILE", "A TOML file of these options. Flags win."),
@@ -31,11 +34,13 @@ class Command:
         run: takes the options by their Python names and returns the main table. Its docstring is the help.
         groups: the options, by the heading under which `--help` lists them.
         data: the name and help of the positional files, which arrive as the list `options["data"]`.
+        brief: how many columns a terminal is shown when no `--format` is given.
     """
 
-    run: Callable[[Options], "pl.DataFrame"]
+    run: Callable[[Options], Table]
     groups: Mapping[str, Sequence[Option]]
     data: tuple[str, str] | None = None
+    brief: int | None = None
 
     @property
     def options(self) -> dict[str, Option]:
@@ -57,9 +62,10 @@ def _entry(command: Command, known: set[str]) -> Callable[..., None]:
                 options = config.load(path, command.options, known, data=bool(command.data)) | options
             form = options.pop("format", None)
             form = form and choice(form, output.FORMATS, "--format")
+            remember_compilations()
             with output.notices(quiet=options.pop("quiet", False)):
                 table = command.run(options)
-            output.show(table, form)
+            output.show(table, form, command.brief)
         except InputError as error:
             typer.echo(f"Error: {error}", err=True)
             raise typer.Exit(2) from None

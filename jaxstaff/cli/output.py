@@ -43,10 +43,13 @@ def notices(*, quiet: bool) -> Iterator[None]:
         logger.setLevel(level)
 
 
-def show(table: "pl.DataFrame", form: str | None) -> None:
+def show(table: "pl.DataFrame", form: str | None, brief: int | None) -> None:
     """Print `table`: aligned on a terminal and CSV when piped, unless `form` chooses."""
     from jaxstaff.tables.write import as_csv, as_json
 
+    if form is None and sys.stdout.isatty() and brief and table.width > brief:
+        print(f"--format table, csv or json gives {table.width - brief} more columns.", file=sys.stderr)
+        table = table[:, :brief]
     form = form or ("table" if sys.stdout.isatty() else "csv")
     try:
         sys.stdout.write({"table": aligned, "csv": as_csv, "json": as_json}[form](table))
@@ -66,9 +69,7 @@ def aligned(table: "pl.DataFrame") -> str:
             continue
         cells = [column.name, *_cells(column)]
         width = max(map(len, cells))
-        columns.append(
-            [cell.rjust(width) if column.dtype.is_numeric() else cell.ljust(width) for cell in cells]
-        )
+        columns.append([cell.rjust(width) if column.dtype.is_numeric() else cell.ljust(width) for cell in cells])
     return "".join("  ".join(row).rstrip() + "\n" for row in zip(*columns, strict=True))
 
 

@@ -12,7 +12,7 @@ from jaxstaff.models import durations
 from jaxstaff.models.durations import Duration
 
 NAMES = ("lognormal", "exponential", "gamma", "deterministic", "hyperexponential", "pareto", "empirical")
-_ATOMS = 512
+ATOMS = 512
 _LARGEST_CV = 20
 
 
@@ -48,7 +48,7 @@ def distribution(written: str | Duration, mean: float | None, option: str) -> Du
 def empirical(observed: NDArray[np.floating]) -> durations.Empirical:
     """Observed durations in hours as the means of 512 equally likely bins, so that all have one shape."""
     running = np.concatenate([[0], np.cumsum(np.sort(observed))])
-    totals = np.interp(np.linspace(0, len(observed), _ATOMS + 1), np.arange(len(running)), running)
+    totals = np.interp(np.linspace(0, len(observed), ATOMS + 1), np.arange(len(running)), running)
     values = np.sort(np.diff(totals))
     return durations.Empirical(float(observed.mean()), values / values.mean())  # type: ignore[arg-type]
 

@@ -1,0 +1,200 @@
+"""Fit on some days, and replay others under each rule's plan."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+import polars as pl
+
+from jaxstaff.common import notices, units
+from jaxstaff.common.errors import InputError
+from jaxstaff.runtime.devices import Local
+from jaxstaff.runtime.parts import Execution, Frames, joined
+from jaxstaff.staffing.demand import Targets
+from jaxstaff.staffing.rounding import staffed
+from jaxstaff.tables.counts import Counts
+from jaxstaff.tables.dataset import HistoryPart, loaded, open_history
+from jaxstaff.workflows import goals
+from jaxstaff.workflows.calibration import replays
+from jaxstaff.workflows.demands import batches
+from jaxstaff.workflows.estimation import Fitting, estimate
+from jaxstaff.workflows.fit import assemble, failures
+from jaxstaff.workflows.fitted import Fit
+from jaxstaff.workflows.folds import Split
+from jaxstaff.workflows.measures import Ratios
+from jaxstaff.workflows.profiles import Floats
+from jaxstaff.workflows.result import Result
+from jaxstaff.workflows.setting import Setting
+from jaxstaff.workflows.simulator import PROBES, Simulator
+from jaxstaff.workflows.staffing import apply_rule, simulator_for
+
+_PART = 16
+_FIRST = [
+    "series",
+    "rule",
+    "delay_probability",
+    "service_level",
+    "mean_wait_s",
+    "abandonment",
+    "slot_error",
+    "agent_hours",
+]
+# The column that each target limits.
+_COLUMNS = {
+    "delay": "delay_probability",
+    "service_level": "service_level",
+    "mean_wait": "mean_wait_s",
+    "max_abandonment": "abandonment",
+    "max_occupancy": "occupancy",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest(Result):
+    """What each rule would have delivered: `table` overall, and `slots` by time of day. Intervals are 95%."""
+
+    slots: pl.DataFrame
+    _goal: tuple[str, float]
+
+
+def backtest(
+    data: Any,
+    *,
+    rule: str | Sequence[str] = "mixed-erlang,erlang",
+    train: Any = None,
+    test: Any = None,
+    rolling: bool = False,
+    refit: units.Span | None = None,
+    lookback: units.Span | None = None,
+    replications: int | None = None,
+    **options: Any,
+) -> Backtest:
+    """Replay real arrivals that the fit never saw, under each rule's plan. All rules meet the same customers.
+
+    Args:
+        data: `Counts`, or anything that `jaxstaff.read` takes.
+        rule: the rules to compare.
+        train, test: ranges `A..B` of dates, or of day numbers for an undated array. One follows from the
+            other; without either, the last third of the days is tested.
+        rolling: refit every `refit` (a week by default) on the `lookback` before (all, by default).
+        replications: how often the days are replayed with new service times. Default: 2 to 32, by volume.
+        **options: those of `jaxstaff.plan`: the service time, the targets, `seed` and so on.
+    """
+    execution, setting, fitting = Execution.take(options), Setting.take(options), Fitting.take(options)
+    rules = tuple(dict.fromkeys(setting.rule(name) for name in (rule.split(",") if isinstance(rule, str) else rule)))
+    repeats = None if replications is None else units.whole(replications, "--replications", 1, 1000)
+    task = partial(
+        _backtest_part,
+        fitting=fitting,
+        setting=setting,
+        rules=rules,
+        split=Split(train, test, rolling, refit, lookback),
+        repeats=repeats,
+    )
+    with notices.collecting() as heard:
+        _, parts = open_history(data, options, execution.part_size(_PART), remote=execution.is_remote)
+        results = execution.run("Backtest", task, parts)
+        fits = joined(results, "fits")
+        if not any("overall" in frames for frames in results):
+            raise InputError(
+                "No series could be backtested. "
+                f"{failures(fits) or 'The test days have no arrivals on the training days of the week.'}"
+            )
+        table = joined(results, "overall")
+        if skipped := fits.join(table, on="series", how="anti")["series"].to_list():
+            notices.warn(
+                f"{len(skipped):,} series have no fit or no test days, and are left out: {notices.some(skipped)}. "
+                f"{failures(fits)}"
+            )
+    return Backtest(
+        table.select(*_FIRST, pl.exclude(_FIRST)), tuple(heard), joined(results, "slots"), _goal(setting.targets)
+    )
+
+
+def _goal(targets: Targets) -> tuple[str, float]:
+    """The column of the first target, and its limit."""
+    name = goals.named(targets)[0]
+    return _COLUMNS[name], float(getattr(targets, name)) * (units.HOUR if name == "mean_wait" else 1)
+
+
+def _backtest_part(
+    part: HistoryPart,
+    *,
+    fitting: Fitting,
+    setting: Setting,
+    rules: tuple[str, ...],
+    split: Split,
+    repeats: int | None,
+    local: Local,
+) -> Frames:
+    counts = loaded(part)
+    # NaN marks the days that no plan staffs.
+    agents = {rule: np.full(counts.values.shape, np.nan) for rule in rules}
+    latest: dict[int, Fit] = {}
+    for train, test in split.folds(counts):
+        past = counts._select(days=train)
+        fit = assemble(*estimate(past, fitting, local), fitting, past)
+        day = fit._profiles.grid.day_of(counts.dates, len(test))
+        for batch in batches(fit, setting):
+            known = test & (day >= 0) & fit._profiles.arrays["observed"][batch.rows].any(2)[:, day]
+            latest |= {row: fit._select(row, row + 1, history=False) for row in batch.rows}
+            for rule in rules:
+                whole = staffed(
+                    apply_rule(fit, batch, setting, rule, local).agents, batch.demand.is_open, setting.min_agents
+                )
+                agents[rule][batch.rows] = np.where(
+                    known[..., None], np.asarray(whole)[:, day], agents[rule][batch.rows]
+                )
+    results = []
+    for row in sorted(latest):
+        days = ~np.isnan(agents[rules[0]][row, :, 0]) & ~np.isnan(counts.values[row]).all(1)
+        if np.nansum(counts.values[row, days]) > 0 and not (counts.values[row, days] < 0).any():
+            staff = {rule: agents[rule][row, days] for rule in rules}
+            results += _replay(counts._select(slice(row, row + 1), days), latest[row], staff, setting, repeats, local)
+    found = {name: joined(results, name) for name in ("overall", "slots") if results}
+    return found | {"fits": fit._chosen.select("series", "status", "best")}
+
+
+def _replay(
+    history: Counts, fit: Fit, staff: dict[str, Floats], setting: Setting, repeats: int | None, local: Local
+) -> list[Frames]:
+    """One series' test days, end to end, under each staffing."""
+    simulator: Simulator = simulator_for(fit, setting, "backtest", local)
+    grid, seen = fit._profiles.grid, ~np.isnan(history.values[0])
+    days = grid.day_of(history.dates, len(seen))
+    stream = simulator.recorded(history, np.asarray(simulator.demand.rates)[days] * grid.slot)
+    numbers = np.arange(repeats or replays(float(np.nansum(history.values))))
+    column, limit = _goal(setting.targets)
+    results = []
+    for rule, agents in staff.items():
+        tally = simulator.serve(stream, numbers, agents, days, probes=PROBES)
+        counted = seen & ((agents > 0) | (np.nan_to_num(history.values[0]) > 0))
+        # The days, not the replays, are the independent draws.
+        tally = jax.tree.map(lambda sums, counted=counted: sums.mean(0) * counted, tally)
+        slots = pl.DataFrame(
+            {
+                "start": [units.clock(start) for start in grid.starts],
+                "arrivals": tally.arrived.mean(0),
+                "agents": agents.mean(0),
+            }
+        )
+        slots = slots.with_columns(**Ratios().add(tally).columns()).fill_nan(None).filter(pl.col("arrivals") > 0)
+        overall = Ratios().add(jax.tree.map(lambda sums: sums.sum(1), tally)).columns()
+        summary = {
+            "slot_error": (slots[column] - limit).abs().mean(),
+            "agent_hours": agents.sum() * grid.slot,
+            "days": len(seen),
+        }
+        label = (pl.lit(fit.series[0]).alias("series"), pl.lit(rule).alias("rule"), pl.all())
+        results.append(
+            {"overall": pl.DataFrame(summary | overall).fill_nan(None).select(*label), "slots": slots.select(*label)}
+        )
+    if shut := int(np.nansum(history.values[0][agents == 0])):
+        notices.warn(
+            f"In series {fit.series[0]}, {shut:,} test arrivals came in slots that never had any in training. "
+            "They wait for the next staffed slot."
+        )
+    return results

@@ -1,0 +1,49 @@
+"""A whole run on a generated history."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxstaff.common import notices, units
+from jaxstaff.runtime.precision import in_float64
+from jaxstaff.tables.counts import Counts
+from jaxstaff.workflows.backtest import Backtest, backtest
+from jaxstaff.workflows.plan import plan
+from jaxstaff.workflows.planned import Plan
+from jaxstaff.workflows.result import Result
+from jaxstaff.workflows.sample import sample
+
+_WEEKS, _TRAINING_WEEKS = 16, 10
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Demo(Result):
+    """The demonstration's synthetic `counts`, its `plan`, and its `backtest`, whose table is `table`."""
+
+    counts: Counts
+    plan: Plan
+    backtest: Backtest
+
+
+@in_float64
+def demo(*, seed: int = 0) -> Demo:
+    """Plan a synthetic call centre, and backtest the plan beside Erlang C."""
+    notices.inform(
+        f"Synthetic data: {_WEEKS} weeks of a generated call centre, with 5-minute calls and a target of 5% waiting."
+    )
+    hour = np.arange(8, 20, 0.5)
+    rates = 220 + 620 * np.exp(-(((hour - 10.5) / 2) ** 2)) + 430 * np.exp(-(((hour - 15) / 2.4) ** 2))
+    with notices.holding():
+        drawn = sample(
+            rate=rates, start="08:00", days=7 * _WEEKS, alpha=0.5, kappa=0.25, sigma=0.6, seed=units.seed(seed)
+        ).counts
+    counts = Counts.from_array(drawn.values, "30m", series=["synthetic"], start="08:00", dates=drawn.dates)
+    assert counts.dates is not None
+    training = counts.dates < counts.dates[7 * _TRAINING_WEEKS]
+    planned = plan(counts._select(days=training), service="5m", delay=0.05)
+    notices.inform(
+        f"Backtest: the plan from the first {_TRAINING_WEEKS} weeks, and Erlang C's, on the "
+        f"{_WEEKS - _TRAINING_WEEKS} weeks after."
+    )
+    tested = backtest(counts, train=("", counts.dates[training][-1]), service="5m", delay=0.05, seed=seed)
+    return Demo(tested.table[:, :8], planned.notices, counts, planned, tested)

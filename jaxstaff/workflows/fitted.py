@@ -1,0 +1,105 @@
+"""The result of a fit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from jaxstaff.common import notices
+from jaxstaff.common.errors import InputError, choice
+from jaxstaff.common.files import PathLike
+from jaxstaff.models import ArrivalModel
+from jaxstaff.tables.counts import Counts
+from jaxstaff.workflows import storage
+from jaxstaff.workflows.parameters import one_model
+from jaxstaff.workflows.profiles import Profiles
+from jaxstaff.workflows.result import Result
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Result):
+    """Fitted models. `table` has one row for each series and model."""
+
+    _covariance: np.ndarray
+    _profiles: Profiles
+    _method: str
+    _hours: str | None
+    # None if the history was streamed.
+    _history: Counts | None
+    _sources: tuple[str, ...] = ()
+
+    @property
+    def series(self) -> tuple[str, ...]:
+        """The names of the series."""
+        return self._profiles.series
+
+    @property
+    def rates(self) -> pl.DataFrame:
+        """Each slot's mean `rate` per hour, and the number of `days` behind it."""
+        arrays = self._profiles.arrays
+        table = self._profiles.grid.labels(self.series)
+        table = table.with_columns(rate=arrays["rates"].ravel(), days=arrays["observed"].ravel().astype(np.int64))
+        return table.filter(pl.col("days") > 0)
+
+    def model(self, series: str | None = None, name: str | None = None) -> ArrivalModel:
+        """A series' model as a pytree for the kernels: the best by AIC, or the one called `name`."""
+        rows = self._only(series).table
+        wanted = (
+            pl.col("best") if name is None else pl.col("model") == choice(name, rows["model"].to_list(), "The model")
+        )
+        rows = rows.filter(wanted & pl.col("loglik").is_not_null())
+        if rows.is_empty():
+            raise InputError(f"That fit failed: its status is {self._only(series).table['status'][-1]}.")
+        return one_model(rows.row(0, named=True))
+
+    def save(self, path: PathLike) -> None:
+        """Write the fit, with its history, as a folder that `jaxstaff.load` reads."""
+        storage.save(path, vars(self))
+
+    @property
+    def _models(self) -> int:
+        return len(self.table) // len(self.series)
+
+    @property
+    def _chosen(self) -> pl.DataFrame:
+        """One row a series: its best model, or else the last that failed; `row` is its place in `table`."""
+        best = self.table["best"].to_numpy().reshape(len(self.series), -1)
+        rows = np.arange(len(best)) * self._models + np.where(best.any(1), best.argmax(1), self._models - 1)
+        return self.table[rows].with_columns(row=rows)
+
+    def _select(self, first: int, end: int, *, history: bool = True) -> "Fit":
+        series, rows = slice(first, end), slice(first * self._models, end * self._models)
+        past = self._history._select(series) if history and self._history is not None else None
+        return replace(
+            self,
+            table=self.table[rows],
+            _covariance=self._covariance[rows],
+            _profiles=self._profiles.select(series),
+            _history=past,
+        )
+
+    def _split(self, size: int, *, history: bool) -> list["Fit"]:
+        return [self._select(first, first + size, history=history) for first in range(0, len(self.series), size)]
+
+    def _only(self, series: Any) -> "Fit":
+        place = place_of(series, self.series)
+        return self._select(place, place + 1)
+
+
+def place_of(series: Any, names: Sequence[str]) -> int:
+    """The position of the series that a caller named, which may be left out if there is one only."""
+    if series is None and len(names) == 1:
+        return 0
+    if str(series) not in names:
+        raise InputError(
+            f"Name one of the series {notices.some(names)}"
+            + ("." if series is None else f"; {series!r} is none of them.")
+        )
+    return names.index(str(series))
+
+
+def load(path: PathLike) -> Fit:
+    """Read a fit that `Fit.save`, `jaxstaff fit --out` or `jaxstaff plan --out` wrote."""
+    return Fit(**storage.load(path))
