@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from jaxstaff.common.errors import InputError as InputError
+    from jaxstaff.report.folder import write_plan as write_plan
     from jaxstaff.tables.counts import Counts as Counts
     from jaxstaff.tables.reader import read as read
     from jaxstaff.workflows.backtest import backtest as backtest
     from jaxstaff.workflows.demo import demo as demo
+    from jaxstaff.workflows.diagnose import diagnose as diagnose
     from jaxstaff.workflows.erlang import erlang as erlang
     from jaxstaff.workflows.fit import fit as fit
     from jaxstaff.workflows.fitted import Fit as Fit
@@ -34,11 +36,13 @@ _HOMES = {
     "load": "workflows.fitted",
     "plan": "workflows.plan",
     "Plan": "workflows.planned",
+    "write_plan": "report.folder",
     "backtest": "workflows.backtest",
     "simulate": "workflows.simulate",
     "sample": "workflows.sample",
     "replay": "workflows.replay",
     "erlang": "workflows.erlang",
+    "diagnose": "workflows.diagnose",
     "demo": "workflows.demo",
 }
 _KERNELS = ("fitting", "models", "queueing", "simulation", "staffing")

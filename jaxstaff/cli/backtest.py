@@ -19,12 +19,8 @@ def run(options: Options) -> Table:
     return saved(options, compute)
 
 
-SPLIT = (
-    Option("train", "A..B", "The days to fit on. Default: those before the test."),
-    Option("test", "C..D", "The days to replay. Default: those after the training, or the last third."),
-)
 OWN = (
-    *SPLIT,
+    *groups.SPLIT,
     Option("rolling", "", "Refit as the test days go by.", bool),
     Option("refit", "1w", "How often --rolling refits."),
     Option("lookback", "8w", "How far back each --rolling fit looks. Default: to the start."),

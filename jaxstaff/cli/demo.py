@@ -10,8 +10,13 @@ from jaxstaff.common import notices
 
 def run(options: Options) -> Table:
     """Plan and backtest a synthetic history."""
-    out = options.pop("out", None)
+    from jaxstaff.report.folder import check_folder
+
+    if (out := options.pop("out", None)) is not None:
+        check_folder(out, ())
     result = js.demo(**options)
+    if out is not None:
+        js.write_plan(result.plan, out, backtest=result.backtest, title="Staffing plan for synthetic data")
     columns = ("start", "arrivals", "load", "agents", "erlang_agents", "delay_probability")
     notices.inform(
         f"\nThe plan for the synthetic history:\n{aligned(result.plan.table.select(columns))}\nThe backtest:"

@@ -42,6 +42,9 @@ RULE_NAMES = "mixed-erlang, erlang, sqrt, basic-alpha, refined-alpha, calibrated
 RULE = Option("rule", "NAME", f"{RULE_NAMES}. Default: the first.")
 SEED = Option("seed", "N", "The seed of the random numbers. Default: 0.")
 TUNING = (
+    Option(
+        "drift", "auto|none", "Allow for a level that wanders over weeks, where the history shows one. Default: auto."
+    ),
     Option("sipp", "avg|min|max|mix", "Which rate within a slot to staff for, if the data are finer."),
     Option("sipp_min", "06:00-09:00", "Where mix takes the lowest rate. Default: steep rises."),
     Option("sipp_max", "16:00-20:00", "Where mix takes the highest rate. Default: steep falls."),
@@ -61,3 +64,8 @@ RUN = (
 )
 
 TABLE_OUT = Option("out", "FILE", "Also write the table to a .csv, .json or .parquet file.", path=True)
+
+SPLIT = (
+    Option("train", "A..B", "The days to fit on. Default: those before the test."),
+    Option("test", "C..D", "The days to replay. Default: those after the training, or the last third."),
+)

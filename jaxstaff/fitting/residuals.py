@@ -34,7 +34,7 @@ class Residuals(NamedTuple):
     centre: Float[Array, "*series"]
     squares: Float[Array, "slots profiles *series"]
     counted: Float[Array, "slots profiles *series"]
-    seen: Float[Array, "slots #days profiles *series"]
+    seen: Float[Array, " slots #days profiles *series"]
     values: Float[Array, "slots days profiles *series"] | None
     scatter: Float[Array, "slots slots profiles *series"] | None
 

@@ -177,6 +177,6 @@ def _describe(
     return status, values, covariance
 
 
-def free_coordinates(point: Point, lower: Array, upper: Array) -> Bool[Array, "3 *series"]:
+def free_coordinates(point: Point, lower: Array, upper: Array) -> Bool[Array, " 3 *series"]:
     """The coordinates that the data pin down: those inside the box, and none at σ = 0."""
     return (point > lower) & (point < upper) & (point[1:2] > 0)

@@ -52,6 +52,7 @@ class Demand:
         observed: the number of days behind each rate, whose sampling error the load's variance then
             includes. None takes the rates as known.
         handling: each slot's mean service time over `service.mean`. None is the same in all.
+        drift: a further variance of the load, relative to its square, for a level that wanders over weeks.
         closed: how many closed slots lie between one day's last and the next day's first.
         lags: how many slots back the load is followed exactly; see `queueing.offered_load`.
     """
@@ -64,6 +65,7 @@ class Demand:
     growth: Real = 1.0
     observed: Slots | None = None
     handling: Slots | None = None
+    drift: Real = 0.0
     closed: int = field(default=0, metadata={"static": True})
     lags: int = field(default=16, metadata={"static": True})
 
@@ -83,12 +85,13 @@ class Demand:
 
     @property
     def load(self) -> Load:
-        """Each slot's offered load, carried across slots and midnight, with the rates' sampling error."""
+        """Each slot's offered load, carried across slots and midnight, with drift and the rates' sampling error."""
         slot = jnp.asarray(self.slot, self.rates.dtype)
         kept = memory(self.model, slot, self.service, self.lags)
         rates = self.growth * self.rates
         mean = self._earlier(rates * self._handling) @ kept.weights
         variance = quadratic(self._earlier(self.model.scale(rates) * self._handling), kept.covariance)
+        variance += self.drift * mean**2
         return Load(self._open_part(mean), self._open_part(variance) + self._sampling_variance(kept.weights))
 
     @property

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
@@ -22,14 +22,18 @@ from jaxstaff.workflows.calibration import replays
 from jaxstaff.workflows.demands import batches
 from jaxstaff.workflows.estimation import Fitting, estimate
 from jaxstaff.workflows.fit import assemble, failures
-from jaxstaff.workflows.fitted import Fit
+from jaxstaff.workflows.fitted import Fit, place_of
 from jaxstaff.workflows.folds import Split
 from jaxstaff.workflows.measures import Ratios
+from jaxstaff.workflows.planned import Plan
 from jaxstaff.workflows.profiles import Floats
 from jaxstaff.workflows.result import Result
 from jaxstaff.workflows.setting import Setting
 from jaxstaff.workflows.simulator import PROBES, Simulator
 from jaxstaff.workflows.staffing import apply_rule, simulator_for
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _PART = 16
 _FIRST = [
@@ -59,6 +63,19 @@ class Backtest(Result):
     slots: pl.DataFrame
     _goal: tuple[str, float]
 
+    def plot(self, series: str | None = None) -> "Figure":
+        """The first target's measure by time of day, under each rule."""
+        from jaxstaff.charts import style
+
+        return style.panels([self._chart(series)])
+
+    def _chart(self, series: str | None) -> Any:
+        from jaxstaff.charts import staffing
+
+        names = self.table["series"].unique(maintain_order=True).to_list()
+        slots = self.slots.filter(series=names[place_of(series, names)])
+        return partial(staffing.backtest, slots=slots, column=self._goal[0], target=self._goal[1])
+
 
 def backtest(
     data: Any,
@@ -85,6 +102,8 @@ def backtest(
     """
     execution, setting, fitting = Execution.take(options), Setting.take(options), Fitting.take(options)
     rules = tuple(dict.fromkeys(setting.rule(name) for name in (rule.split(",") if isinstance(rule, str) else rule)))
+    if setting.growth != 1:
+        notices.warn("--growth raises the plans, and the test days are replayed as they were.")
     repeats = None if replications is None else units.whole(replications, "--replications", 1, 1000)
     task = partial(
         _backtest_part,
@@ -112,6 +131,16 @@ def backtest(
     return Backtest(
         table.select(*_FIRST, pl.exclude(_FIRST)), tuple(heard), joined(results, "slots"), _goal(setting.targets)
     )
+
+
+def backtest_of(plan: Plan, **split: Any) -> Backtest:
+    """The backtest of a plan's rule beside Erlang's, on the plan's history and at today's volume."""
+    fit = plan.fit
+    if fit._history is None:
+        raise InputError("A fit of streamed Parquet keeps no history to backtest; run `jaxstaff backtest` on the data.")
+    models = fit.table["model"].unique().to_list()
+    options = plan._setting.written | {"growth": 1, "model": models, "method": fit._method, "fit_hours": fit._hours}
+    return backtest(fit._history, rule=(plan.rule, "erlang"), **split, **options)
 
 
 def _goal(targets: Targets) -> tuple[str, float]:
@@ -177,6 +206,7 @@ def _replay(
         slots = pl.DataFrame(
             {
                 "start": [units.clock(start) for start in grid.starts],
+                "end": [units.clock(start + grid.interval) for start in grid.starts],
                 "arrivals": tally.arrived.mean(0),
                 "agents": agents.mean(0),
             }

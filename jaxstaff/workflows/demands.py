@@ -85,6 +85,7 @@ def batches(fit: Fit, setting: Setting, *, as_staffed: bool = True) -> list[Batc
             growth=each(setting.growth),
             observed=arrays["observed"][rows],  # type: ignore[arg-type]
             handling=handling[rows],  # type: ignore[arg-type]
+            drift=arrays["drift"][rows] * setting.drift,  # type: ignore[arg-type]
             closed=grid.closed,
             lags=lags,
         )

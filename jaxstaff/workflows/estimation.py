@@ -18,6 +18,7 @@ from jaxstaff.fitting.status import Status
 from jaxstaff.runtime.chunks import map_chunks, padded_length
 from jaxstaff.runtime.devices import Local
 from jaxstaff.tables.counts import Counts
+from jaxstaff.workflows.drifting import drifts
 from jaxstaff.workflows.profiles import Grid, Profiles, extras, ratio, sums_by_day
 
 PARAMETERS = ("alpha", "kappa", "sigma")
@@ -88,6 +89,7 @@ def estimate(counts: Counts, fitting: Fitting, local: Local) -> tuple[pl.DataFra
         observed = sums_by_day(~np.isnan(counts.values), day, days)  # type: ignore[arg-type]
         means = ratio(sums_by_day(counts.values, day, days), observed, 0)
     arrays = {"rates": means / grid.slot, "observed": observed.astype(np.float64), **extras(counts, grid)}
+    arrays["drift"] = drifts(counts, means, day, local)
     return _rank(_table(counts.series, names, found, arrays["rates"])), Profiles(grid, counts.series, arrays)
 
 

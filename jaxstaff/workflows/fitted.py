@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
@@ -16,6 +17,9 @@ from jaxstaff.workflows import storage
 from jaxstaff.workflows.parameters import one_model
 from jaxstaff.workflows.profiles import Profiles
 from jaxstaff.workflows.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,6 +57,15 @@ class Fit(Result):
         if rows.is_empty():
             raise InputError(f"That fit failed: its status is {self._only(series).table['status'][-1]}.")
         return one_model(rows.row(0, named=True))
+
+    def plot(self, series: str | None = None) -> "Figure":
+        """One series' arrivals by day, with observed, fitted and Poisson bands, and its models compared."""
+        from jaxstaff.charts import diagnostics, style
+        from jaxstaff.workflows.figures import profile_charts
+
+        own = self._only(series)
+        days = style.on_one_scale(profile_charts(own._profiles, own._history, own.model()))
+        return style.panels([*days, partial(diagnostics.comparison, table=own.table)])
 
     def save(self, path: PathLike) -> None:
         """Write the fit, with its history, as a folder that `jaxstaff.load` reads."""

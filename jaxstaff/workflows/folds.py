@@ -10,6 +10,7 @@ from jaxstaff.common import notices, units
 from jaxstaff.common.errors import InputError
 from jaxstaff.tables.calendars import date_range
 from jaxstaff.tables.counts import Counts
+from jaxstaff.workflows.drifting import day_numbers
 
 Days = NDArray[np.bool_]
 
@@ -30,7 +31,7 @@ class Split:
 
     def folds(self, counts: Counts) -> list[tuple[Days, Days]]:
         """Each fit's training days, and the test days that its plan staffs."""
-        day = np.arange(counts.values.shape[1]) if counts.dates is None else counts.dates.astype(np.int64)
+        day = day_numbers(counts)
         train, test = (
             _chosen(counts, day, given, option) for given, option in ((self.train, "--train"), (self.test, "--test"))
         )

@@ -13,9 +13,8 @@ from jaxstaff.runtime.parts import Execution, joined
 from jaxstaff.staffing.table import RULES
 from jaxstaff.workflows.fit import as_fit
 from jaxstaff.workflows.fitted import Fit
-from jaxstaff.workflows.planned import Plan, overall
+from jaxstaff.workflows.planned import Plan, formula, overall
 from jaxstaff.workflows.planning import plan_part
-from jaxstaff.workflows.profiles import EVERY_DAY
 from jaxstaff.workflows.setting import Setting
 
 _PART, _SIMULATED_PART = 512, 1
@@ -101,8 +100,6 @@ def _remark(result: Plan) -> None:
 
 def _summarise(result: Plan) -> None:
     total = overall(result.totals)
-    period = "a day" if result.fit._profiles.grid.days == (EVERY_DAY,) else "a week"
-    formula = "Erlang C" if total["patience_s"] is None else "Erlang A"
     if total["patience_s"] is not None and np.isnan(getattr(result._setting.patience, "mean", 0)):
         notices.inform(
             f"Patience is estimated from the log: {units.spell(round(total['patience_s']))} on average. "
@@ -111,8 +108,9 @@ def _summarise(result: Plan) -> None:
     if total["service_s"] is not None and np.isnan(result._setting.service.mean):
         notices.inform(f"The service time comes from the data: {units.spell(round(total['service_s']))} on average.")
     notices.inform(
-        f"Plan: {total['agent_hours']:,.1f} agent-hours {period}, and the fit predicts that "
+        "Plan: "
+        f"{total['agent_hours']:,.1f} agent-hours a {result.fit._profiles.grid.period}, and the fit predicts that "
         f"{total['delay_probability']:.1%} wait. "
-        f"{formula} would staff {total['erlang_agent_hours']:,.1f}, and {total['erlang_delay_probability']:.1%} "
+        f"{formula(total)} would staff {total['erlang_agent_hours']:,.1f}, and {total['erlang_delay_probability']:.1%} "
         "would wait."
     )

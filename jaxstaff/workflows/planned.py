@@ -1,13 +1,17 @@
 """The result of planning."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from jaxstaff.workflows.fitted import Fit
+from jaxstaff.common.errors import InputError
+from jaxstaff.workflows.fitted import Fit, place_of
 from jaxstaff.workflows.result import Result
 from jaxstaff.workflows.setting import Setting
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,6 +29,25 @@ class Plan(Result):
     fit: Fit
     rule: str
     _setting: Setting
+
+    def plot(self, series: str | None = None) -> "Figure":
+        """One series' agents by day, beside the load and Erlang's staffing."""
+        from jaxstaff.charts import style
+
+        return style.panels(style.on_one_scale(self._charts(series)))
+
+    def _charts(self, series: str | None) -> list[Any]:
+        from jaxstaff.workflows.figures import staffing_charts
+
+        row = self.totals.row(place_of(series, self.fit.series), named=True)
+        if row["agent_hours"] is None:
+            raise InputError(f"Series {row['series']!r} has no plan: its status is {row['status']}.")
+        return staffing_charts(self.table.filter(series=row["series"]), self.fit._profiles.grid.slot, formula(row))
+
+
+def formula(totals: dict[str, Any]) -> str:
+    """The name of the Erlang formula that a plan is compared with."""
+    return "Erlang C" if totals["patience_s"] is None else "Erlang A"
 
 
 def overall(totals: pl.DataFrame) -> dict[str, Any]:

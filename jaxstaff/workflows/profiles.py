@@ -42,6 +42,11 @@ class Grid:
         return self.interval / units.HOUR
 
     @property
+    def period(self) -> str:
+        """What the plan's days make up."""
+        return "day" if self.days == (EVERY_DAY,) else "week"
+
+    @property
     def closed(self) -> int:
         """The slots from one day's last to the next day's first."""
         return units.DAY // self.interval - self.slots
@@ -80,11 +85,11 @@ class Grid:
 
 @dataclass(frozen=True)
 class Profiles:
-    """Arrays whose first axis is the series. Only `rates` and `observed` are always there.
+    """Arrays whose first axis is the series. Only `rates`, `observed` and `drift` are always there.
 
     By slot: `rates` per hour; `observed`, the days behind each; `handle`, the mean handle time in hours;
-    and the `lowest` and `highest` rate within the slot. By series, from a call log: the `service` times
-    that stand for their distribution, and the mean `patience`, in hours. NaN is not known.
+    and the `lowest` and `highest` rate within the slot. By series: the `drift`, and from a call log the `service`
+    times that stand for their distribution, and the mean `patience`, in hours. NaN is not known.
     """
 
     grid: Grid

@@ -37,6 +37,7 @@ class Setting:
     min_agents: int
     growth: float
     sipp: tuple[str, str | None, str | None]
+    drift: bool
     measure: str
     calibrate_on: str
     calibration_days: int | None
@@ -61,6 +62,7 @@ class Setting:
         sipp: str = "avg",
         sipp_min: str | None = None,
         sipp_max: str | None = None,
+        drift: str = "auto",
         measure: str = "arrivals",
         calibrate_on: str = "model",
         calibration_days: int | None = None,
@@ -82,6 +84,7 @@ class Setting:
             min_agents=units.whole(min_agents, "--min-agents", 0, 10**7),
             growth=units.growth(growth),
             sipp=(variant(sipp, sipp_min, sipp_max), sipp_min, sipp_max),
+            drift=choice(drift, ("auto", "none"), "--drift") == "auto",
             measure=_MEASURES[choice(measure, _MEASURES, "--measure")],
             calibrate_on=choice(calibrate_on, ("model", "history"), "--calibrate-on"),
             calibration_days=None

@@ -98,6 +98,7 @@ def load(path: PathLike) -> dict[str, Any]:
             "_covariance": estimates["covariance"].to_numpy(),
             "_profiles": profiles,
             "_method": manifest["method"],
+            "_sources": (str(folder.resolve()),),
             "_hours": manifest["fit_hours"],
             "_history": _history(frames, manifest["history"], profiles) if "history" in frames else None,
         }

@@ -28,13 +28,15 @@ def calibrated(demand: Demand, targets: Targets, trials: Trials) -> Slots:
     start = _start(demand, targets)
     if not targets.limits:
         return start[0]
+    # Neither the model's days nor the history's own show drift, so its allowance goes on afterwards.
+    settled = _start(replace(demand, drift=0 * demand.drift), targets)
     shape = jnp.zeros_like(demand.rates[0])
     for _ in range(_SHAPING_ROUNDS):
-        tally = trials.on_model(_corrected(start, shape))
+        tally = trials.on_model(_corrected(settled, shape))
         arrived = tally.arrived.sum(0)
         shape += jnp.clip(strain(tally, targets, 0) / _SLOPE, -0.5, 0.5) * 0.8 * arrived / (arrived + _TRUSTED)
 
-    past = _start(trials.past.demand, targets)
+    past = _start(replace(trials.past.demand, drift=0 * demand.drift), targets)
     _, level = bracket(
         lambda level: float(strain(trials.on_history(_corrected(past, shape + level)), targets)), 0.0, 0.25, 0.02
     )

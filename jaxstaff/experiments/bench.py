@@ -1,0 +1,51 @@
+"""What the experiments share: systems set up from numbers, not from a history."""
+
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxstaff.common import notices
+from jaxstaff.models import ArrivalModel
+from jaxstaff.runtime.devices import Local
+from jaxstaff.staffing.demand import Demand
+from jaxstaff.staffing.rounding import staffed
+from jaxstaff.staffing.table import RULES
+from jaxstaff.tables.counts import Counts
+from jaxstaff.workflows.calibration import SeriesTrials
+from jaxstaff.workflows.fit import fit
+from jaxstaff.workflows.fitted import Fit
+from jaxstaff.workflows.profiles import Floats, Grid
+from jaxstaff.workflows.setting import Setting
+from jaxstaff.workflows.simulator import Simulator, series_key
+
+PROBABILITIES = ("delay_probability", "all_busy_probability", "queue_probability")
+
+
+def demand_of(model: ArrivalModel, rates: Any, slot: float, setting: Setting) -> Demand:
+    """One repeating day at known `rates`."""
+    rates = np.atleast_2d(np.asarray(rates, np.float64))
+    patience = None if setting.patience is None or np.isnan(setting.patience.mean) else setting.patience
+    closed = round(24 / slot) - rates.shape[1]
+    demand = Demand(model, rates, slot, setting.service, patience, handling=np.ones_like(rates), closed=closed, lags=64)  # type: ignore[arg-type]
+    return jax.tree.map(lambda leaf: np.asarray(leaf, np.float64), demand)
+
+
+def simulator_of(demand: Demand, setting: Setting, purpose: str = "fresh paths") -> Simulator:
+    """A simulator of `demand`, whose paths are not those that any rule is tuned on."""
+    return Simulator(demand, float(setting.targets.within), series_key(setting.seed, "experiment", purpose), Local())
+
+
+def agents_of(rule: str, demand: Demand, setting: Setting) -> Floats:
+    """A rule's whole agents."""
+    if not RULES[rule].simulated:
+        return np.asarray(staffed(jax.jit(RULES[rule].staff)(demand, setting.targets), demand.is_open))
+    grid = Grid(round(3600 * demand.slot), 0, demand.rates.shape[1], ("all",))
+    trials = SeriesTrials(simulator_of(demand, setting, "tuning"), demand, None, grid, setting)
+    return np.asarray(staffed(RULES[rule].staff(demand, setting.targets, trials), demand.is_open))
+
+
+def quiet_fit(values: Floats, interval: str, models: Any) -> Fit:
+    """The maximum-likelihood fits of one generated series."""
+    with notices.holding():
+        return fit(Counts.from_array(values, interval), model=models, method="ml")

@@ -1,0 +1,34 @@
+"""Running the experiment that a config describes."""
+
+import inspect
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import polars as pl
+
+from jaxstaff.common.errors import InputError, choice
+from jaxstaff.common.files import PathLike
+from jaxstaff.common.toml import beside, read_toml
+from jaxstaff.experiments import cases, taylor
+from jaxstaff.runtime.precision import in_float64
+
+EXPERIMENTS: dict[str, Callable[..., Iterable[dict[str, Any]]]] = {
+    "stationary": taylor.stationary,
+    "misspecified": taylor.misspecified,
+    "case-study": cases.case_study,
+}
+
+
+@in_float64
+def reproduce(config: PathLike, **changes: Any) -> pl.DataFrame:
+    """The table of the experiment in a TOML file. `changes` replace the file's values."""
+    options = {key.replace("-", "_"): value for key, value in read_toml(config).items()} | changes
+    if "experiment" not in options:
+        raise InputError(f"{config} names no experiment; the configs for this command are in configs/papers.")
+    experiment = EXPERIMENTS[choice(options.pop("experiment"), EXPERIMENTS, f"In {config}, the experiment")]
+    options |= {key: beside(config, options[key]) for key in ("data", "exclude") if key in options}
+    try:
+        inspect.signature(experiment).bind(**options)
+    except TypeError as error:
+        raise InputError(f"{config} does not suit its experiment: {error}.") from None
+    return pl.DataFrame(list(experiment(**options)), infer_schema_length=None).fill_nan(None)

@@ -1,0 +1,90 @@
+"""The experiments of Hong, Huang, Zhang and Zhang, "Staffing under Taylor's Law"."""
+
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxstaff.common import notices
+from jaxstaff.experiments.bench import PROBABILITIES, agents_of, demand_of, quiet_fit, simulator_of
+from jaxstaff.models import Poisson
+from jaxstaff.simulation import sample_adl
+from jaxstaff.workflows.measures import Ratios
+from jaxstaff.workflows.parameters import written_model
+from jaxstaff.workflows.sample import sample
+from jaxstaff.workflows.setting import Setting
+from jaxstaff.workflows.simulate import measure
+from jaxstaff.workflows.simulator import PROBES
+
+Rows = Iterator[dict[str, Any]]
+_MODELS = ("poisson", "mixture", "taylor-mixture", "cir")
+
+
+def stationary(
+    *,
+    cases: Sequence[dict[str, float]],
+    rates: Sequence[float],
+    targets: Sequence[float],
+    service: str,
+    replications: int,
+    models: Sequence[str] = _MODELS,
+    true_rules: Sequence[str] = (),
+    infinite: bool = False,
+    measure_tuned: str = "queue",
+    seed: int = 0,
+) -> Rows:
+    """Sections 6.1 to 6.4: fit `models` to a small system, staff larger ones, and simulate hours 24 to 48.
+
+    The paper trains at a constant rate of 100, where α and σ cannot be told apart. Here the training rate
+    swings between 50 and 150. `true_rules` use the true parameters.
+    """
+    training = 100 + 50 * np.sin(np.arange(24) * np.pi / 12)
+    for case in cases:
+        truth = written_model(case)
+        with notices.holding():
+            history = sample(rate=training, interval="1h", days=1000, seed=seed, **case).counts  # type: ignore[arg-type]
+        fitted = quiet_fit(history.values, "1h", models)
+        entrants = [(name, "basic-alpha", fitted.model(name=name)) for name in models]
+        entrants += [("gcir", rule, truth) for rule in true_rules]
+        for target, rate, (name, rule, model) in product(targets, rates, entrants):
+            setting = Setting.of(service=service, delay=target, measure=measure_tuned, seed=seed)
+            agents = agents_of(rule, demand_of(model, [rate] * 24, 1, setting), setting)
+            simulator = simulator_of(demand_of(truth, [rate] * 24, 1, setting), setting)
+            found = measure(simulator, agents, replications, infinite=infinite)[1].columns()
+            shown = PROBABILITIES[1:] if infinite else PROBABILITIES
+            label = {**case, "target": target, "rate": rate, "model": name, "rule": rule, "agents": int(agents[0, 0])}
+            yield label | {column: found[column][0] for column in shown}
+
+
+def misspecified(
+    *,
+    mean: float,
+    shape: float,
+    concentrations: Sequence[float],
+    targets: Sequence[float],
+    service: str,
+    days: int,
+    seed: int = 0,
+) -> Rows:
+    """Section 16.2: fit every model to gamma-Dirichlet half-hours, and staff fresh days of them."""
+    keys = jax.random.split(jax.random.key(seed), 2 * days)
+    drawn = np.asarray(
+        jax.jit(jax.vmap(lambda key: sample_adl(key, mean, shape, np.array(concentrations, float))))(keys)
+    )  # type: ignore[arg-type]
+    fitted, rates = quiet_fit(drawn[:days], "30m", (*_MODELS, "gcir")), 2 * drawn[:days].mean(0)
+    entrants = [
+        *((name, "basic-alpha") for name in (*_MODELS, "gcir")),
+        ("gcir", "refined-alpha"),
+        ("gcir", "mixed-erlang"),
+    ]
+    for target, (name, rule) in product(targets, entrants):
+        setting = Setting.of(service=service, delay=target, measure="queue", seed=seed)
+        agents = agents_of(rule, demand_of(fitted.model(name=name), rates, 0.5, setting), setting)
+        simulator = simulator_of(demand_of(Poisson(), rates, 0.5, setting), setting)
+        streams = simulator.binned(drawn[days:, None, :, None])
+        tally = simulator.serve(streams, np.arange(days), agents, np.zeros(1, int), probes=PROBES)
+        found = Ratios().add(jax.tree.map(lambda sums: sums.sum((1, 2)), tally)).columns()
+        label = {"target": target, "model": name, "rule": rule, "agent_hours": agents.sum() / 2}
+        yield label | {column: found[column][0] for column in PROBABILITIES}

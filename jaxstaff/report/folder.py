@@ -1,0 +1,56 @@
+"""A plan's folder: its tables, its fit and its report."""
+
+from collections.abc import Iterable
+from contextlib import ExitStack
+from pathlib import Path
+
+from jaxstaff.common import notices
+from jaxstaff.common.errors import InputError
+from jaxstaff.common.files import PathLike, protect, staged
+from jaxstaff.tables.write import as_csv
+from jaxstaff.workflows import storage
+from jaxstaff.workflows.backtest import Backtest
+from jaxstaff.workflows.planned import Plan
+
+_FILES = ("plan.csv", "totals.csv", "backtest.csv", "report.html")
+
+
+def check_folder(folder: PathLike, inputs: Iterable[str]) -> bool:
+    """Refuse a folder in which a plan would overwrite an input. Say whether its fit is the one planned from."""
+    place, sources = Path(folder), tuple(inputs)
+    if place.exists() and not place.is_dir():
+        raise InputError(f"{folder} is a file, and a plan is written to a folder.")
+    if (place / "manifest.json").exists():
+        raise InputError(f"{folder} is a saved fit; write the plan to another folder.")
+    for name in _FILES:
+        protect(place / name, sources)
+    own = any((fit := storage.folder_of(source)) and fit.resolve() == (place / "fit").resolve() for source in sources)
+    if not own:
+        storage.check_target(place / "fit", sources)
+    return own
+
+
+def write_plan(plan: Plan, folder: PathLike, *, backtest: Backtest | None = None, title: str = "Staffing plan") -> None:
+    """Write `plan.csv`, `totals.csv`, the saved `fit` and `report.html`, with a `backtest` if there is one.
+
+    Nothing appears until all is written. Other files in the folder are left alone.
+    """
+    from jaxstaff.report.page import render
+
+    place, has_fit = Path(folder), check_folder(folder, plan.fit._sources)
+    texts = {
+        "plan.csv": as_csv(plan.table),
+        "totals.csv": as_csv(plan.totals),
+        "report.html": render(plan, backtest, title),
+    }
+    if backtest is not None:
+        texts["backtest.csv"] = as_csv(backtest.table)
+    with ExitStack() as stack:
+        home = place if place.exists() else stack.enter_context(staged(place, folder=True))
+        for name, text in texts.items():
+            stack.enter_context(staged(home / name)).write_text(text, encoding="utf-8")
+        if not has_fit:
+            plan.fit.save(home / "fit")
+    if backtest is None and (place / "backtest.csv").exists():
+        notices.warn(f"{place / 'backtest.csv'} is from an earlier run, and not of this plan.")
+    notices.inform(f"Wrote the plan to {folder}; open {place / 'report.html'}.")

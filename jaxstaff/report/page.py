@@ -1,0 +1,180 @@
+"""The report: the answer first, then the evidence, the assumptions and the warnings."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+import jaxstaff
+from jaxstaff.charts import diagnostics
+from jaxstaff.common import units
+from jaxstaff.report import attention, wording
+from jaxstaff.report.html import Page
+from jaxstaff.report.wording import number, percent
+from jaxstaff.runtime.devices import Local
+from jaxstaff.runtime.precision import in_float64
+from jaxstaff.workflows.backtest import Backtest
+from jaxstaff.workflows.diagnose import diagnose_fit
+from jaxstaff.workflows.figures import profile_charts
+from jaxstaff.workflows.planned import Plan, formula, overall
+from jaxstaff.workflows.unusual import advice, unusual_days
+
+_DETAILED, _RANKED, _MOST_WARNINGS = 2, 25, 30
+_SERIES_AT_ONCE = 512
+
+
+@in_float64
+def render(plan: Plan, backtest: Backtest | None, title: str) -> str:
+    """The whole page. Its size does not grow with the number of series."""
+    page, totals, history = Page(title), overall(plan.totals), plan.fit._history
+    unusual = None
+    if history is not None:
+        firsts = range(0, len(history.series), _SERIES_AT_ONCE)
+        unusual = pl.concat(unusual_days(history._select(slice(first, first + _SERIES_AT_ONCE))) for first in firsts)
+    warnings = [*plan.notices, *(backtest.notices if backtest else ()), None if unusual is None else advice(unusual)]
+    warnings = [warning for warning in dict.fromkeys(warnings) if warning][:_MOST_WARNINGS]
+
+    _answer(page, plan, totals)
+    if warnings:
+        page.text(f"Read the warnings at the end of this page ({len(warnings)}).", "note")
+    if len(plan.totals) == 1:
+        _series(page, plan, plan.fit.series[0], backtest, 2)
+    else:
+        ranked = attention.ranked(plan, unusual, backtest)
+        _ranking(page, ranked)
+        for name in ranked.filter(pl.col("agent_hours") > 0)["series"][:_DETAILED]:
+            page.heading(f"A closer look at {name}")
+            _series(page, plan, name, backtest, 3)
+    page.heading("Assumptions")
+    page.items(wording.assumptions(plan, totals))
+    page.heading("Warnings")
+    page.items(warnings or ["None."], "warnings" if warnings else "")  # type: ignore[arg-type]
+    page.text(
+        f"Made with jaxstaff {jaxstaff.__version__}. "
+        "Every slot's agents are in plan.csv, and every series' totals in totals.csv.",
+        "note",
+    )
+    return page.render()
+
+
+def _answer(page: Page, plan: Plan, totals: dict[str, Any]) -> None:
+    fit, period, erlang = plan.fit, plan.fit._profiles.grid.period, formula(totals)
+    dates = None if fit._history is None else fit._history.dates
+    span = "" if dates is None else f", {dates[0]} to {dates[-1]}"
+    who = f"Series {fit.series[0]}" if len(fit.series) == 1 else f"{len(fit.series):,} series"
+    page.text(f"{who}, from {max(fit.table['days']):,} days of history{span}.", "note")
+    (ours, measure), (theirs, _) = wording.delivered(plan, totals), wording.delivered(plan, totals, "erlang_")
+    hours, margin = totals["agent_hours"], totals["margin"]
+    page.text(
+        f"Staff {number(hours)} agent-hours a {period}, so that {wording.goal(plan)}. {erlang}, the usual calculator, "
+        f"would staff {number(totals['erlang_agent_hours'])}. With that staff we predict {theirs} {measure}; "
+        f"with this plan, {ours}.",
+        "lead",
+    )
+    peak = plan.table.group_by("day", "start", maintain_order=True).agg(pl.col("agents", "scheduled").sum())
+    day, start, agents, scheduled = peak.row(int(np.argmax(peak["agents"].to_numpy())))
+    notes = [] if margin is None else [f"90% interval {number(max(hours - margin, 0))} to {number(hours + margin)}"]
+    notes += [f"{number(totals['scheduled_hours'])} to schedule"] * (totals["scheduled_hours"] > hours)
+    difference = totals["erlang_agent_hours"] / hours - 1
+    page.cards(
+        [
+            (f"Agent-hours a {period}", number(hours), "; ".join(notes)),
+            (
+                "Peak agents",
+                number(agents),
+                f"{'at' if period == 'day' else day} {start}" + f"; {scheduled:,} to schedule" * (scheduled > agents),
+            ),
+            ("This plan delivers", ours, measure),
+            (
+                f"{erlang} would staff",
+                number(totals["erlang_agent_hours"]),
+                f"agent-hours, {abs(difference):.0%} {'fewer' if difference < 0 else 'more'}",
+            ),
+            (f"{erlang} would deliver", theirs, measure),
+        ]
+    )
+
+
+def _ranking(page: Page, ranked: pl.DataFrame) -> None:
+    flagged = ranked.filter(pl.col("reasons").list.len() > 0)
+    models = ranked.drop_nulls("agent_hours")["model"].value_counts().sort("count", "model", descending=True)
+    page.heading("Series that need attention")
+    page.text(
+        f"{len(flagged):,} of {len(ranked):,} series have something to look at. "
+        "Failures come first, then those with the most hours at "
+        f"stake. The best model is {', '.join(f'{model} for {count:,}' for model, count in models.iter_rows())}."
+    )
+    page.table(
+        ("Series", "Why", "Agent-hours", "Peak agents", "Erlang's hours", "Wait under Erlang"),
+        (
+            (
+                row["series"],
+                "; ".join(row["reasons"]) or "nothing",
+                *map(number, (row["agent_hours"], row["peak_agents"], row["erlang_agent_hours"])),
+                percent(row["erlang_delay_probability"]),
+            )
+            for row in ranked[:_RANKED].iter_rows(named=True)
+        ),
+        words=2,
+    )
+
+
+def _series(page: Page, plan: Plan, name: str, backtest: Backtest | None, level: int) -> None:
+    fit, slot = plan.fit._only(name), plan.fit._profiles.grid.slot
+    page.heading("How arrivals vary", level)
+    page.text(
+        "The bars show the range of counts on nine days in ten. Erlang's formulas assume the orange band; "
+        "the plan allows for the blue one."
+    )
+    page.charts(profile_charts(fit._profiles, fit._history, fit.model()), "Arrivals by time of day", shared=True)
+
+    page.heading("Why this model", level)
+    model, charts = fit._chosen["model"][0], [partial(diagnostics.comparison, table=fit.table)]
+    said = f"The plan uses the model {model}, in which {wording.MODELS[model]}."
+    if fit._history is not None:
+        found = diagnose_fit(fit, Local())
+        law = found["summary"].row(0, named=True)
+        said = (
+            f"A slot's variance is on average {law['dispersion_index']:.1f} times what Erlang's formulas assume. {said}"
+        )
+        charts = [
+            partial(diagnostics.taylor, slots=found["slots"], law=law),
+            *charts,
+            partial(diagnostics.correlation, table=found["correlation"]),
+        ]
+    page.text(said)
+    page.charts(charts, "Variance against the mean, the models compared, and correlation by lag")
+
+    page.heading("Staffing by day", level)
+    page.charts(plan._charts(name), "Agents by time of day", shared=True)
+    days = plan.table.filter(series=name).group_by("day", maintain_order=True)
+    days = days.agg(
+        pl.col("arrivals").sum(),
+        pl.col("agents", "scheduled", "erlang_agents").sum() * slot,
+        peak=pl.col("agents").max(),
+    )  # type: ignore[assignment]
+    page.table(
+        ("Day", "Arrivals", "Agent-hours", "Scheduled hours", "Erlang's hours", "Peak agents"),
+        ((day, *map(number, rest)) for day, *rest in days.iter_rows()),
+    )  # type: ignore[attr-defined]
+
+    if backtest is not None and name in backtest.table["series"]:
+        _backtest(page, backtest, name, level)
+
+
+def _backtest(page: Page, backtest: Backtest, name: str, level: int) -> None:
+    rows = backtest.table.filter(series=name)
+    page.heading("Would it have worked?", level)
+    page.text(
+        "Each rule was fitted on earlier days. "
+        f"Then the arrivals of {rows['days'][0]:,} later days were replayed against its staffing."
+    )
+    page.table(
+        ("Rule", "Waited", "Service level", "Mean wait", "Abandoned", "Agent-hours"),
+        (
+            (rule, percent(waited), percent(served), units.spell(round(wait, 1)), percent(left), number(hours))
+            for _, rule, waited, served, wait, left, _, hours in rows[:, :8].iter_rows()
+        ),
+    )
+    page.charts([backtest._chart(name)], "The backtest by time of day")

@@ -1,0 +1,74 @@
+"""A plan's figures and assumptions in a manager's words."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxstaff.common import units
+from jaxstaff.workflows import goals
+from jaxstaff.workflows.planned import Plan
+
+MODELS = {
+    "poisson": "arrivals vary no more than chance alone would make them",
+    "mixture": "some whole days are busier than others",
+    "taylor-mixture": "some whole days are busier than others, and quiet hours swing relatively more",
+    "cir": "busy and quiet spells come and go within the day",
+    "gcir": "busy and quiet spells come and go within the day, and grow with the volume",
+    "moving-average": "busy and quiet spells last a few slots",
+}
+
+
+def number(value: float | None) -> str:
+    return "–" if value is None else f"{value:,.0f}" if value >= 100 or value == round(value) else f"{value:,.1f}"
+
+
+def percent(value: float | None) -> str:
+    return "–" if value is None else f"{value:.1%}"
+
+
+def delivered(plan: Plan, totals: dict[str, Any], prefix: str = "") -> tuple[str, str]:
+    """The headline measure of service, and what it measures."""
+    targets = plan._setting.targets
+    if targets.service_level is not None and targets.delay is None:
+        return percent(
+            totals[f"{prefix}service_level"]
+        ), f"answered within {units.spell(float(targets.within) * units.HOUR)}"
+    return percent(totals[f"{prefix}delay_probability"]), "of arrivals wait"
+
+
+def assumptions(plan: Plan, totals: dict[str, Any]) -> list[str]:
+    """What the plan takes for granted."""
+    setting, fit, grid = plan._setting, plan.fit, plan.fit._profiles.grid
+    logged = "service" in fit._profiles.arrays and setting.service_from != "option"
+    shape = "as in the call log" if logged else type(setting.service).__name__.lower()
+    if not logged and hasattr(setting.service, "cv"):
+        shape += f" with a coefficient of variation of {float(setting.service.cv):g}"
+
+    def source(given: Any) -> str:
+        return ", from the data" if np.isnan(given.mean) else ""
+
+    lines = [
+        f"The goal: {goal(plan)}. The rule is {plan.rule}.",
+        f"Service takes {units.spell(round(totals['service_s'] or 0, 1))} on average{source(setting.service)}; "
+        f"its spread is {shape}.",
+        "Nobody gives up waiting."
+        if totals["patience_s"] is None
+        else f"Callers give up after {units.spell(round(totals['patience_s']))} on average{source(setting.patience)}, and do not call back.",
+        "Each series has its own agents, who serve one customer at a time in order of arrival.",
+        f"Staffing can change every {units.spell(grid.interval)}. Shifts and breaks are not planned.",
+        "The coming weeks are like the history"
+        + (f", at {setting.growth:g} times its volume" * (setting.growth != 1))
+        + ". No trend or season is forecast.",
+    ]
+    if setting.shrinkage:
+        lines.append(f"{100 * setting.shrinkage:g}% of paid time is not spent serving; scheduled hours allow for it.")
+    if setting.min_agents:
+        lines.append(f"An open slot has at least {setting.min_agents} agents.")
+    if setting.drift and (fit._profiles.arrays["drift"] > 0).any():
+        lines.append("Where the history's level wanders from week to week, the plan holds a reserve for that.")
+    return lines
+
+
+def goal(plan: Plan) -> str:
+    """What the plan is for."""
+    return f"in every slot {goals.describe(plan._setting.targets)}"
