@@ -8,6 +8,8 @@ and `staffing`.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from jaxstaff.common import version
+
 if TYPE_CHECKING:
     from jaxstaff.common.errors import InputError as InputError
     from jaxstaff.report.folder import write_plan as write_plan
@@ -48,7 +50,7 @@ _HOMES = {
 _KERNELS = ("fitting", "models", "queueing", "simulation", "staffing")
 
 __all__ = list(_HOMES)
-__version__ = "0.1.0"
+__version__ = version.VERSION
 
 
 def __getattr__(name: str) -> Any:

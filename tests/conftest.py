@@ -8,11 +8,49 @@ import pytest
 from hypothesis import settings
 from typer.testing import CliRunner
 
+import jaxstaff as js
 from jaxstaff.cli import app
+from tests.support import centre, long_frame
 
 jax.config.update("jax_enable_x64", True)
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compilation_cache(tmp_path_factory):
+    """One cache for the run's processes, so that each kernel is compiled once."""
+    base = tmp_path_factory.getbasetemp()
+    default = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "kernels"
+    folder = os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(default))
+    os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.1"
+    jax.config.update("jax_compilation_cache_dir", folder)
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+    jax.config.update("jax_compilation_cache_max_size", 2**32)
+    os.environ["JAX_COMPILATION_CACHE_MAX_SIZE"] = str(2**32)
+
+
+@pytest.fixture(scope="session")
+def history():
+    """One over-dispersed series: 42 dated days of 12 half-hours. Most tests share its shape, and so its kernels."""
+    return centre(1)
+
+
+@pytest.fixture(scope="session")
+def fitted(history):
+    return js.fit(history)
+
+
+@pytest.fixture(scope="session")
+def planned(fitted):
+    return js.plan(fitted, service="5m", delay=0.05)
+
+
+@pytest.fixture(scope="session")
+def calls_csv(history, tmp_path_factory):
+    path = tmp_path_factory.mktemp("history") / "calls.csv"
+    long_frame(history).write_csv(path)
+    return path
 
 
 @pytest.fixture(scope="session")

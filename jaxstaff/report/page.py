@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-import jaxstaff
 from jaxstaff.charts import diagnostics
-from jaxstaff.common import units
+from jaxstaff.common import units, version
 from jaxstaff.report import attention, wording
 from jaxstaff.report.html import Page
 from jaxstaff.report.wording import number, percent
@@ -51,7 +50,7 @@ def render(plan: Plan, backtest: Backtest | None, title: str) -> str:
     page.heading("Warnings")
     page.items(warnings or ["None."], "warnings" if warnings else "")  # type: ignore[arg-type]
     page.text(
-        f"Made with jaxstaff {jaxstaff.__version__}. "
+        f"Made with jaxstaff {version.VERSION}. "
         "Every slot's agents are in plan.csv, and every series' totals in totals.csv.",
         "note",
     )

@@ -53,7 +53,8 @@ def assumptions(plan: Plan, totals: dict[str, Any]) -> list[str]:
         f"its spread is {shape}.",
         "Nobody gives up waiting."
         if totals["patience_s"] is None
-        else f"Callers give up after {units.spell(round(totals['patience_s']))} on average{source(setting.patience)}, and do not call back.",
+        else f"Callers wait {units.spell(round(totals['patience_s']))} on average{source(setting.patience)}, then "
+        "give up and do not call back.",
         "Each series has its own agents, who serve one customer at a time in order of arrival.",
         f"Staffing can change every {units.spell(grid.interval)}. Shifts and breaks are not planned.",
         "The coming weeks are like the history"

@@ -12,8 +12,7 @@ import jax
 import numpy as np
 import polars as pl
 
-import jaxstaff
-from jaxstaff.common import notices
+from jaxstaff.common import notices, version
 from jaxstaff.common.errors import InputError
 from jaxstaff.common.files import PathLike, staged
 
@@ -27,7 +26,7 @@ class Checkpoint:
         self.folder = Path(folder) / stage.lower()
         manifest, wanted = (
             self.folder / "run.json",
-            {"version": jaxstaff.__version__, "options": options, "data": data},
+            {"version": version.VERSION, "options": options, "data": data},
         )
         if not manifest.exists() and not any(self.folder.glob("part-*")):
             with staged(manifest) as scratch:

@@ -46,7 +46,8 @@ def with_errors(
         jnp.eye(4, 3, dtype=rates.dtype), jnp.zeros((4, *rates.shape), rates.dtype).at[3].set(rates)
     )
     by_parameter, by_volume = slopes[:3], slopes[3]
-    overall, by_rate = jax.linear_transpose(lambda *moves: linear(*moves).sum(), zero, rates)(jnp.ones((), rates.dtype))
+    (by_rate,) = jax.linear_transpose(lambda move: linear(zero, move).sum(), rates)(jnp.ones((), rates.dtype))
+    overall = by_parameter.sum((1, 2))
 
     slot = jnp.asarray(demand.slot, rates.dtype)
     weights = by_rate / (slot * jnp.sqrt(jnp.maximum(demand.observed, 1)))

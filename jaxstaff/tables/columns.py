@@ -8,32 +8,32 @@ from jaxstaff.common import notices
 from jaxstaff.common.errors import InputError
 from jaxstaff.tables.numbers import numeric_share
 from jaxstaff.tables.options import Columns
-from jaxstaff.tables.sheet import Sheet, words
+from jaxstaff.tables.sheet import Sheet, vocabulary, words
 from jaxstaff.tables.times import kind_of
 
-
-def _set(text: str) -> frozenset[str]:
-    return frozenset(text.split())
-
-
-COUNT = _set(
+COUNT = vocabulary(
     "offered incoming inbound arrivals arrived received presented volume count counts calls contacts requests "
     "tickets visits patients interactions chats demand anrufe anzahl appels llamadas chamadas chiamate ncalls nco"
 )
-HANDLED = _set("handled answered served completed accepted acd")
-LOST = _set("abandoned abandon abandons aban missed lost blocked dropped")
-LENGTH = _set("time duration seconds secs sec ms minutes min aht acw asa talk wrap hold wait waiting length dauer")
-_DERIVED = _set("forecast forecasted predicted planned expected avg average mean max % pct percent rate ratio level agents agent staff fte outbound outgoing transferred id within sl sla occupancy")  # fmt: skip
-_CALENDAR = _set("year quarter month week weekday day dow hour minute index unnamed")
+HANDLED = vocabulary("handled answered served completed accepted acd")
+LOST = vocabulary("abandoned abandon abandons aban missed lost blocked dropped")
+LENGTH = vocabulary(
+    "time duration seconds secs sec ms minutes min aht acw asa talk wrap hold wait waiting length dauer"
+)
+_DERIVED = vocabulary(
+    "forecast forecasted predicted planned expected avg average mean max % pct percent rate ratio level agents "
+    "agent staff fte outbound outgoing transferred id within sl sla occupancy"
+)
+_CALENDAR = vocabulary("year quarter month week weekday day dow hour minute index unnamed")
 # In order of preference.
 _SERIES = (
-    _set("series"),
-    _set("queue queuename warteschlange"),
-    _set("skill skillset split site location centre center branch store department team campaign service region"),
+    vocabulary("series"),
+    vocabulary("queue queuename warteschlange"),
+    vocabulary("skill skillset split site location centre center branch store department team campaign service region"),
 )
-_PART = _set("language media channel type direction priority agent outcome status category sprache")
-_START = _set("start begin from arrival arrived arrive offered created received initiation beginn von")
-_END = _set("end ending stop until to finish answer answered closed disconnect ende bis")
+_PART = vocabulary("language media channel type direction priority agent outcome status category sprache")
+_START = vocabulary("start begin from arrival arrived arrive offered created received initiation beginn von")
+_END = vocabulary("end ending stop until to finish answer answered closed disconnect ende bis")
 
 
 def has(name: str, wanted: frozenset[str]) -> bool:
@@ -92,7 +92,7 @@ def _earliest(sheet: Sheet, found: list[str], option: str) -> str:
 
 def marks_end(name: str) -> bool:
     """Whether a time column gives the end of each slot."""
-    return has(name, _set("end ending ende")) and not has(name, _START)
+    return has(name, vocabulary("end ending ende")) and not has(name, _START)
 
 
 def numeric(sheet: Sheet, names: Sequence[str]) -> list[str]:
@@ -141,7 +141,7 @@ def series_columns(sheet: Sheet, names: Sequence[str], given: Columns, repeats: 
     if not found:
         return (known or ([] if sheet.headed else labels))[:1]
     # A name and an id that mark the same rows are one choice, and the name reads better.
-    found.sort(key=lambda name: has(name, _set("id")))
+    found.sort(key=lambda name: has(name, vocabulary("id")))
     if sheet.frame.select(found).n_unique() == min(sheet.frame[name].n_unique() for name in found):
         return found[:1]
     return [str(only(sheet, found, "the series", "--series", ", or give several, or --series none to sum all"))]

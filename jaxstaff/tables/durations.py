@@ -10,15 +10,15 @@ from jaxstaff.tables import columns
 from jaxstaff.tables.columns import has, only
 from jaxstaff.tables.numbers import numeric_share, read_durations, read_numbers
 from jaxstaff.tables.options import ReadOptions
-from jaxstaff.tables.sheet import Sheet, words
+from jaxstaff.tables.sheet import Sheet, vocabulary, words
 
-_WHOLE = frozenset({"aht", "handle", "handling", "bearbeitungszeit"})
-_SERVICE = frozenset({"service", "ser", "duration", "dauer", "los", "stay"})
-_PIECES = (frozenset({"talk", "att"}), frozenset({"wrap", "wrapup", "acw", "after"}), frozenset({"hold"}))
-_WAIT = frozenset({"wait", "waiting", "waited", "q", "queue", "queued", "delay", "wartezeit"})
-_OTHER = frozenset({"interval", "level", "start", "end", "exit", "id", "type", "max", "maximum", "longest", "%", "count", "handled", "position", "ivr", "ring"})  # fmt: skip
-_MEAN = frozenset({"aht", "att", "avg", "average", "mean", "per"})
-_OUTCOME = frozenset({"outcome", "status", "result", "disposition", "abandoned", "answered"})
+_WHOLE = vocabulary("aht handle handling bearbeitungszeit")
+_SERVICE = vocabulary("service ser duration dauer los stay")
+_PIECES = (vocabulary("talk att"), vocabulary("wrap wrapup acw after"), vocabulary("hold"))
+_WAIT = vocabulary("wait waiting waited q queue queued delay wartezeit")
+_OTHER = vocabulary("interval level start end exit id type max maximum longest % count handled position ivr ring")
+_MEAN = vocabulary("aht att avg average mean per")
+_OUTCOME = vocabulary("outcome status result disposition abandoned answered")
 _LEFT = r"hang|hung|aband|lost|missed|reneg|no.?answer|unanswered|not.?answered|dropped"
 _SERVED = r"agent|answer|handled|served|complete|connected|resolved|success|^ok$"
 
@@ -61,7 +61,7 @@ def mean_handle_time(sheet: Sheet, found: Sequence[str], count: pl.Series, optio
     means = []
     for name in found:
         seconds = read_durations(sheet, name, options.decimal)
-        if not has(name, _MEAN) and (has(name, frozenset({"total", "sum"})) or _grows_with(seconds, calls)):
+        if not has(name, _MEAN) and (has(name, vocabulary("total sum")) or _grows_with(seconds, calls)):
             notices.inform(f"Column {name!r} is read as a total over the calls of its row.")
             seconds = seconds / calls
         means.append(seconds)
@@ -112,8 +112,8 @@ def _outcomes(sheet: Sheet, column: str) -> tuple[pl.Series, pl.Series]:
     """Whether each call was abandoned (null if unknown), and whether it was a call at all."""
     text = sheet.frame[column].cast(pl.String).str.to_lowercase()
     yes, no = text.is_in(["1", "1.0", "true", "yes", "y"]), text.is_in(["0", "0.0", "false", "no", "n"])
-    if (yes | no).all() and has(column, frozenset({"abandoned", "answered"})):
-        return (yes if has(column, frozenset({"abandoned"})) else no), text.is_null() | True
+    if (yes | no).all() and has(column, vocabulary("abandoned answered")):
+        return (yes if has(column, vocabulary("abandoned")) else no), text.is_null() | True
     left, phantom = text.str.contains(_LEFT), text.is_in(["phantom", "test"]).fill_null(False)
     unknown = (~left & ~text.str.contains(_SERVED) & ~phantom).fill_null(False)
     if phantom.any():

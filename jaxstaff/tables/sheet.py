@@ -77,6 +77,11 @@ def stack(sheets: Sequence[Sheet]) -> Sheet:
     return replace(sheets[0], frame=pl.concat([s.frame for s in sheets]), places=pl.concat(places), names=names)
 
 
+def vocabulary(text: str) -> frozenset[str]:
+    """The words of `text`, to look for in column names."""
+    return frozenset(text.split())
+
+
 def words(name: str) -> list[str]:
     """The words of a column name, whether spaced, `snake_case` or `CamelCase`."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", name)

@@ -10,7 +10,7 @@ from jaxstaff.common.errors import InputError
 from jaxstaff.common.units import DAY, HOUR
 from jaxstaff.tables.dates import read_dates, readings
 from jaxstaff.tables.numbers import numeric_share
-from jaxstaff.tables.sheet import Sheet, by_value, words
+from jaxstaff.tables.sheet import Sheet, by_value, vocabulary, words
 
 Kind = Literal["stamp", "date", "clock"]
 
@@ -27,7 +27,9 @@ _PACKED = r"^(\d{8})[T _]?([0-2]\d)([0-5]\d)([0-5]\d)?(Z?)$"
 _DATE_WORDS = {"date", "day", "datum", "tag", "fecha", "jour", "data", "ds"}
 _CLOCK_WORDS = {"hour", "hr", "stunde", "hora", "heure", "uhrzeit", "hhmm"}
 _TIME_WORDS = {"time", "timestamp", "datetime", "ts", "epoch", "unix", "interval", "start", "slot", "period", "zeit"}
-_LENGTH_WORDS = {"handle", "handling", "talk", "wait", "wrap", "hold", "duration", "length", "aht", "acw", "avg", "average", "asa", "service", "total", "per", "calls", "count"}  # fmt: skip
+_LENGTH_WORDS = vocabulary(
+    "handle handling talk wait wrap hold duration length aht acw avg average asa service total per calls count"
+)
 _UNIX_DAY_ZERO = 25569
 
 

@@ -25,7 +25,8 @@ _LOW_COUNT = 5
 _FAILURES = {
     "unconverged": "the optimiser did not converge; try --optimizer scoring and --precision float64",
     "empty": "there are no arrivals",
-    "short": "there are too few days: a fit needs 3, or with weekday profiles two repeated weekdays (else use --profile day)",
+    "short": "there are too few days. A fit needs 3, or with weekday profiles two weekdays that repeat "
+    "(--profile day needs fewer)",
     "invalid": "a count is negative or infinite",
 }
 

@@ -16,8 +16,11 @@ from jaxstaff.workflows.fitted import Fit
 from jaxstaff.workflows.planned import Plan, formula, overall
 from jaxstaff.workflows.planning import plan_part
 from jaxstaff.workflows.setting import Setting
+from jaxstaff.workflows.unusual import advice, unusual_days
 
 _PART, _SIMULATED_PART = 512, 1
+# Up to this many series, a plan names their unusual days; `diagnose` and the report always do.
+_SCREENED = 64
 
 
 def plan(
@@ -83,6 +86,8 @@ def _remark(result: Plan) -> None:
     between = (np.cumsum(seen, 2) > 0) & (np.cumsum(seen[..., ::-1], 2)[..., ::-1] > 0)
     if unseen := int((between & ~seen).sum()):
         notices.warn(f"{unseen:,} slots inside the working day have no data on any day, and are planned as closed.")
+    if fit._history is not None and len(fit.series) <= _SCREENED and (odd := advice(unusual_days(fit._history))):
+        notices.warn(odd)
     if result.rule == "basic-alpha":
         notices.warn(
             "As published, basic-alpha drops the Poisson variance when alpha > 0, so it understaffs: "

@@ -77,7 +77,7 @@ class Simulator:
         return Binned(self._on_timeline(np.rint(counts).astype(np.int32), axis=1).reshape(len(counts), -1))  # type: ignore[arg-type]
 
     def recorded(self, history: Counts, expected: Floats) -> Stream:
-        """The one stream of a history's own arrivals. A missing slot gets its `expected` count, to keep the queue real."""
+        """The one stream of a history's own arrivals. A missing slot gets its `expected` count."""
         missing = np.isnan(history.values[0])
         if history._log is not None and history.dates is not None:
             log = history._log

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-import jaxstaff
+from jaxstaff.common import version
 from jaxstaff.common.errors import InputError
 from jaxstaff.common.files import PathLike, protect, staged
 from jaxstaff.tables.counts import CallLog, Counts
@@ -47,7 +47,7 @@ def save(path: PathLike, fit: dict[str, Any]) -> None:
     manifest = {
         "format": _FORMAT,
         "format_version": VERSION,
-        "written_by": f"jaxstaff {jaxstaff.__version__}",
+        "written_by": f"jaxstaff {version.VERSION}",
         "method": fit["_method"],
         "fit_hours": fit["_hours"],
         "notices": list(fit["notices"]),
