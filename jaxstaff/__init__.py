@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from jaxstaff.tables.counts import Counts as Counts
     from jaxstaff.tables.reader import read as read
     from jaxstaff.workflows.backtest import backtest as backtest
+    from jaxstaff.workflows.capacity import capacity as capacity
     from jaxstaff.workflows.demo import demo as demo
     from jaxstaff.workflows.diagnose import diagnose as diagnose
     from jaxstaff.workflows.erlang import erlang as erlang
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from jaxstaff.workflows.replay import replay as replay
     from jaxstaff.workflows.sample import sample as sample
     from jaxstaff.workflows.simulate import simulate as simulate
+    from jaxstaff.workflows.tail import tail as tail
 
 # Imported on first use, so that `jaxstaff --help` does not wait for JAX.
 _HOMES = {
@@ -45,6 +47,8 @@ _HOMES = {
     "replay": "workflows.replay",
     "erlang": "workflows.erlang",
     "diagnose": "workflows.diagnose",
+    "capacity": "workflows.capacity",
+    "tail": "workflows.tail",
     "demo": "workflows.demo",
 }
 _KERNELS = ("fitting", "models", "queueing", "simulation", "staffing")

@@ -9,7 +9,19 @@ import jaxstaff
 from jaxstaff.cli.command import Command, register
 
 # Each is a module here that defines COMMAND.
-_NAMES = ("demo", "fit", "plan", "backtest", "simulate", "sample", "diagnose", "erlang", "reproduce")
+_NAMES = (
+    "demo",
+    "fit",
+    "plan",
+    "backtest",
+    "simulate",
+    "sample",
+    "diagnose",
+    "erlang",
+    "capacity",
+    "tail",
+    "reproduce",
+)
 COMMANDS: dict[str, Command] = {name: import_module(f"jaxstaff.cli.{name}").COMMAND for name in _NAMES}
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode="rich")

@@ -13,11 +13,13 @@ def run(options: Options) -> Table:
 
     if (out := options.pop("out", None)) is not None:
         check_target(out, tuple(inputs(options)))
+    gains = options.pop("gains", False)
     fit = js.fit(need(options, "data", "a file of arrivals"), **options)
     if out is not None:
         fit.save(out)
-    return fit.table
+    return fit.gains if gains else fit.table
 
 
 OUT = Option("out", "DIR", "Save the fit in this folder.", path=True)
-COMMAND = Command(run, {"Fit": (*groups.FIT, OUT), "Data": DATA, "Run": groups.RUN}, groups.HISTORY)
+GAINS = Option("gains", "", "Print the moving-average model's gain for each number of lags.", bool)
+COMMAND = Command(run, {"Fit": (*groups.FIT, OUT, GAINS), "Data": DATA, "Run": groups.RUN}, groups.HISTORY, brief=14)

@@ -3,12 +3,14 @@
 from jaxstaff.cli.option import Option
 
 HISTORY = ("DATA...", "Files of arrivals (CSV, TSV, gzip, xlsx, Parquet), or - for standard input.")
+OPTIONAL_HISTORY = ("[DATA...]", "Files of arrivals, in place of the parameters.")
 HISTORY_OR_FIT = ("DATA...|FIT", "Files of arrivals, or a saved fit.")
 
 FIT = (
     Option("model", "NAME", "poisson, mixture, taylor-mixture, cir, gcir, moving-average, or all (the default)."),
     Option("method", "reml|ml", "The likelihood. Default: reml."),
     Option("optimizer", "NAME", "scoring (the default), lbfgs or adam."),
+    Option("lags", "I", "The moving-average model's lags. Default: chosen by their gain."),
     Option("fit_hours", "21:00-08:00", "Fit the dispersion on these hours only."),
 )
 
@@ -41,6 +43,11 @@ TARGETS = (
 RULE_NAMES = "mixed-erlang, erlang, sqrt, basic-alpha, refined-alpha, calibrated, offered-load, slope, peakedness"
 RULE = Option("rule", "NAME", f"{RULE_NAMES}. Default: the first.")
 SEED = Option("seed", "N", "The seed of the random numbers. Default: 0.")
+ARRIVALS = Option(
+    "arrivals",
+    "NAME[:CV]|mmpp:MATRIX",
+    "Draw renewal arrivals with these gaps, or Markov-modulated ones, in place of the model's.",
+)
 TUNING = (
     Option(
         "drift", "auto|none", "Allow for a level that wanders over weeks, where the history shows one. Default: auto."
@@ -48,6 +55,8 @@ TUNING = (
     Option("sipp", "avg|min|max|mix", "Which rate within a slot to staff for, if the data are finer."),
     Option("sipp_min", "06:00-09:00", "Where mix takes the lowest rate. Default: steep rises."),
     Option("sipp_max", "16:00-20:00", "Where mix takes the highest rate. Default: steep falls."),
+    ARRIVALS,
+    Option("arrival_scv", "C2", "The variability parameter of the rule peakedness. Default: from the history."),
     Option("measure", "arrivals|all-busy|queue", "The delay probability that refined-alpha and slope tune."),
     Option("calibrate_on", "model|history", "The arrivals that refined-alpha tunes on. Default: model."),
     Option("calibration_days", "N", "The days that a rule simulates. Default: 256 or more, by volume."),

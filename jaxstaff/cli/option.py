@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from jaxstaff.common import units
+
 
 class Option(NamedTuple):
     """An option, named as its Python argument. Values stay text: the function called checks them.
@@ -20,4 +22,4 @@ class Option(NamedTuple):
 
     @property
     def flag(self) -> str:
-        return "--" + self.name.rstrip("_").replace("_", "-")
+        return units.flag(self.name)

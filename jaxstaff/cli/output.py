@@ -76,6 +76,8 @@ def aligned(table: "pl.DataFrame") -> str:
 def _cells(column: "pl.Series") -> list[str]:
     if not column.dtype.is_float():
         return ["" if value is None else "".join(filter(str.isprintable, str(value))) for value in column]
-    largest = max((abs(value) for value in column if value is not None), default=0)
-    style = ".1f" if largest >= 1000 else ".2f" if largest >= 10 else ".4f" if largest >= 0.005 else ".3g"
+    sizes = [abs(value) for value in column if value]
+    largest = max(sizes, default=1)
+    tiny = largest < 0.005 or (largest < 1 and min(sizes, default=1) < 5e-5)
+    style = ".1f" if largest >= 1000 else ".2f" if largest >= 10 else ".3g" if tiny else ".4f"
     return ["" if value is None else format(value, style) for value in column]

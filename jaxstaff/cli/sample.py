@@ -28,5 +28,9 @@ MODEL = (
     Option("alpha", "0.5", "The exponent of Taylor's law, from 0 to 1."),
     Option("kappa", "0.1", "The speed of mean reversion, per hour."),
     Option("sigma", "0.5", "The volatility."),
+    Option("lags", "I", "A moving average's lags."),
+    Option("decay", "0.8", "The ratio of its successive weights, above 0 and up to 1."),
+    Option("var_w", "0.1", "The variance of its busyness shocks."),
+    groups.ARRIVALS,
 )
 COMMAND = Command(run, {"Sample": SHAPE, "Model": MODEL}, ("[FIT]", "A saved fit."))

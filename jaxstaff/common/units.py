@@ -111,6 +111,11 @@ def time_of_day(value: object, option: str) -> int:
     raise InputError(f"{option} {value!r} is not a time of day; write it like 08:30.")
 
 
+def flag(name: str) -> str:
+    """The command-line flag of a Python argument."""
+    return "--" + name.rstrip("_").replace("_", "-")
+
+
 def clock(after_midnight: float) -> str:
     """Seconds after midnight as `HH:MM`, with `:SS` only where needed."""
     minutes, second = divmod(round(after_midnight), 60)

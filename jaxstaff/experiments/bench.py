@@ -33,7 +33,13 @@ def demand_of(model: ArrivalModel, rates: Any, slot: float, setting: Setting) ->
 
 def simulator_of(demand: Demand, setting: Setting, purpose: str = "fresh paths") -> Simulator:
     """A simulator of `demand`, whose paths are not those that any rule is tuned on."""
-    return Simulator(demand, float(setting.targets.within), series_key(setting.seed, "experiment", purpose), Local())
+    return Simulator(
+        demand,
+        float(setting.targets.within),
+        series_key(setting.seed, "experiment", purpose),
+        Local(),
+        setting.arrivals,
+    )
 
 
 def agents_of(rule: str, demand: Demand, setting: Setting) -> Floats:

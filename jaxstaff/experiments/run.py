@@ -9,12 +9,19 @@ import polars as pl
 from jaxstaff.common.errors import InputError, choice
 from jaxstaff.common.files import PathLike
 from jaxstaff.common.toml import beside, read_toml
-from jaxstaff.experiments import cases, taylor
+from jaxstaff.experiments import cases, long_service, tails, taylor
 from jaxstaff.runtime.precision import in_float64
 
 EXPERIMENTS: dict[str, Callable[..., Iterable[dict[str, Any]]]] = {
     "stationary": taylor.stationary,
     "misspecified": taylor.misspecified,
+    "recovery": long_service.recovery,
+    "busyness": long_service.busyness,
+    "peakedness": long_service.peakedness_table,
+    "stabilised": long_service.stabilised,
+    "capacity": tails.capacity_tables,
+    "rare-events": tails.rare_event_tables,
+    "importance": tails.importance,
     "case-study": cases.case_study,
 }
 

@@ -14,6 +14,9 @@ from jaxstaff.models.durations import (
     Lognormal,
     Pareto,
 )
+from jaxstaff.models.moving_average import MovingAverage
+from jaxstaff.models.processes import MarkovModulated, Renewal
+from jaxstaff.models.rate_laws import DiscreteRates, GammaRates, PoissonRates
 from jaxstaff.models.taylor import CIR, GCIR, Mixture, Poisson, TaylorMixture
 
 __all__ = [
@@ -21,14 +24,20 @@ __all__ = [
     "GCIR",
     "ArrivalModel",
     "Deterministic",
+    "DiscreteRates",
     "Duration",
     "Empirical",
     "Exponential",
     "Gamma",
+    "GammaRates",
     "Hyperexponential",
     "Lognormal",
+    "MarkovModulated",
     "Mixture",
+    "MovingAverage",
     "Pareto",
     "Poisson",
+    "PoissonRates",
+    "Renewal",
     "TaylorMixture",
 ]

@@ -12,6 +12,9 @@ from jaxtyping import Float
 
 from jaxstaff.numerics import variates
 from jaxstaff.numerics.pytree import Real, pytree
+from jaxstaff.numerics.quadrature import gauss_legendre
+
+_OVERLAP_NODES = 64
 
 
 class Duration(ABC):
@@ -31,9 +34,31 @@ class Duration(ABC):
         """Independent draws. They come from float32 variates, which cost half as much."""
         return self.mean * self._sample(key, shape).astype(jnp.result_type(self.mean, float))
 
+    @property
+    @abstractmethod
+    def scv(self) -> Array:
+        """The squared coefficient of variation."""
+
+    @property
+    def density_at_zero(self) -> Array:
+        """The density at 0: for a patience, the rate at which callers give up at first."""
+        return self._density_at_zero / self.mean
+
+    @property
+    def overlap(self) -> Array:
+        """μ∫Ḡ²: the mean of the shorter of two durations, over the mean."""
+        nodes, weights = gauss_legendre(_OVERLAP_NODES, jnp.result_type(self.mean, float))
+        # Apart on each side of the mean, where a narrow law falls, and in a power that tames both ends.
+        x = nodes**3
+        return 3 * (weights * nodes**2) @ (self._survival(x) ** 2 + (self._survival(1 / x) / x) ** 2)
+
     def with_mean(self, mean: Real) -> Self:
         """The same shape about another mean."""
         return replace(self, mean=mean)  # type: ignore[type-var]
+
+    @property
+    def _density_at_zero(self) -> Array:
+        return jnp.zeros(())
 
     @abstractmethod
     def _survival(self, x: Array) -> Array: ...
@@ -50,6 +75,14 @@ class Exponential(Duration):
     """The memoryless duration that Erlang's formulas assume."""
 
     mean: Real
+
+    @property
+    def scv(self) -> Array:
+        return jnp.ones(())
+
+    @property
+    def _density_at_zero(self) -> Array:
+        return jnp.ones(())
 
     def _survival(self, x: Array) -> Array:
         return jnp.exp(-x)
@@ -75,6 +108,10 @@ class Lognormal(Duration):
     def _score(self, x: Array) -> Array:
         return jnp.log(jnp.where(x > 0, x, 1)) / self._spread + self._spread / 2
 
+    @property
+    def scv(self) -> Array:
+        return jnp.square(self.cv)
+
     def _survival(self, x: Array) -> Array:
         return jnp.where(x > 0, ndtr(-self._score(x)), 1)
 
@@ -94,6 +131,14 @@ class Gamma(Duration):
     mean: Real
     cv: Real = 1.0
 
+    @property
+    def scv(self) -> Array:
+        return jnp.square(self.cv)
+
+    @property
+    def _density_at_zero(self) -> Array:
+        return jnp.where(self.cv > 1, jnp.inf, jnp.where(self.cv == 1, 1.0, 0.0))
+
     def _survival(self, x: Array) -> Array:
         k = self.cv**-2
         return jnp.where(x > 0, gammaincc(k, k * jnp.where(x > 0, x, 1)), 1)
@@ -112,6 +157,10 @@ class Deterministic(Duration):
     """Always exactly `mean`."""
 
     mean: Real
+
+    @property
+    def scv(self) -> Array:
+        return jnp.zeros(())
 
     def _survival(self, x: Array) -> Array:
         return (x < 1).astype(x.dtype)
@@ -135,6 +184,14 @@ class Hyperexponential(Duration):
         """The probability p of the slow phase, whose rate is 2p; the other's is 2(1 − p)."""
         return (1 - jnp.sqrt((self.cv**2 - 1) / (self.cv**2 + 1))) / 2
 
+    @property
+    def scv(self) -> Array:
+        return jnp.square(self.cv)
+
+    @property
+    def _density_at_zero(self) -> Array:
+        return 2 * (self._slow_share**2 + (1 - self._slow_share) ** 2)
+
     def _survival(self, x: Array) -> Array:
         p = self._slow_share
         return p * jnp.exp(-2 * p * x) + (1 - p) * jnp.exp(-2 * (1 - p) * x)
@@ -156,6 +213,14 @@ class Pareto(Duration):
 
     mean: Real
     index: Real = 2.0
+
+    @property
+    def scv(self) -> Array:
+        return jnp.where(self.index > 2, self.index / jnp.where(self.index > 2, self.index - 2, 1), jnp.inf)
+
+    @property
+    def _density_at_zero(self) -> Array:
+        return jnp.asarray(self.index / (self.index - 1))
 
     def _survival(self, x: Array) -> Array:
         return jnp.exp(-self.index * jnp.log1p(x / (self.index - 1)))
@@ -181,6 +246,20 @@ class Empirical(Duration):
         """The distribution of the durations `observed`."""
         mean = jnp.mean(observed)
         return cls(mean, jnp.sort(observed) / mean)
+
+    @property
+    def scv(self) -> Array:
+        return jnp.var(self.values)
+
+    @property
+    def overlap(self) -> Array:
+        count = len(self.values)
+        return (2 * jnp.arange(count, 0, -1) - 1) @ jnp.asarray(self.values) / count**2
+
+    @property
+    def _density_at_zero(self) -> Array:
+        """The mean density over the first tenth of the mean."""
+        return (1 - self._survival(jnp.asarray(0.1))) / 0.1
 
     def _survival(self, x: Array) -> Array:
         return 1 - jnp.searchsorted(self.values, x, side="right").astype(x.dtype) / len(self.values)

@@ -1,33 +1,55 @@
 """Elementwise root finding, differentiated through the root and not through the search."""
 
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
 
 _MOST_STEPS = 200
 
 
-def falling_root(f: Callable[[Array], Array], guess: Array, step: Array, floor: Array) -> Array:
-    """The least x ≥ `floor` with f(x) ≤ 0, for an elementwise `f` that falls as x grows.
+def falling_root(f: Callable[..., Array], args: tuple[Any, ...], guess: Array, step: Array, floor: Array) -> Array:
+    """The least x ≥ `floor` with f(x, *args) ≤ 0, for an elementwise `f` that falls as x grows.
 
     The search takes secant steps from `guess`, the first of length `step`, and bisects when they leave
     the bracket. It gives NaN where it finds no root. Derivatives, in both modes and to any order, follow
-    from f(x) = 0; where the floor binds they are the floor's.
+    from f = 0; where the floor binds they are the floor's. Each leaf of `args` must act elementwise too.
     """
     guess, step, floor = jnp.broadcast_arrays(guess, step, floor)
-    lowest, first = lax.stop_gradient((floor, step))
+    root = _root(f, args, *lax.stop_gradient((guess, step, floor)))
+    return jnp.where(root <= floor, floor, root)
 
-    def solve(g: Callable[[Array], Array], x: Array) -> tuple[Array, Array]:
-        root = _search(g, x, first, lowest)
-        return root, (root <= lowest).astype(root.dtype)
 
-    def divide(linear: Callable[[Array], Array], y: Array) -> Array:
-        slope = linear(jnp.ones_like(y))
-        return y / jnp.where(slope == 0, -1, slope)
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _root(f: Callable[..., Array], args: tuple[Any, ...], guess: Array, step: Array, floor: Array) -> Array:
+    return _search(lambda x: f(x, *args), guess, step, floor)
 
-    root, bound = lax.custom_root(f, lax.stop_gradient(guess), solve, divide, has_aux=True)
-    return jnp.where(bound > 0, floor, root)
+
+@partial(_root.defjvp, symbolic_zeros=True)
+def _implicit(f: Callable[..., Array], primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
+    """dx = −Σ ∂f/∂a da / ∂f/∂x, with one array of partials for each input that moves.
+
+    `lax.custom_root` would linearise `f` itself, and reverse mode would then store every quadrature node.
+    """
+    root = _root(f, *primals)
+    inputs, structure = jax.tree.flatten((root, *primals[0]))
+    moves = [None, *jax.tree.leaves(tangents[0], is_leaf=lambda leaf: isinstance(leaf, SymbolicZero))]
+    moving = [i for i, move in enumerate(moves) if not isinstance(move, SymbolicZero)]
+
+    def shifted(shifts: Array) -> Array:
+        moved = [leaf + shifts[moving.index(i)] if i in moving else leaf for i, leaf in enumerate(inputs)]
+        return f(*jax.tree.unflatten(structure, moved))
+
+    ways = jnp.eye(len(moving), dtype=root.dtype)
+    slope, *partials = jax.vmap(lambda way: jax.jvp(shifted, (0 * ways[0],), (way,))[1])(ways)
+    slope = jnp.where(slope == 0, -1, slope)
+    return root, sum(
+        (-part / slope * moves[i] for part, i in zip(partials, moving[1:], strict=True)), jnp.zeros_like(root)
+    )
 
 
 def _search(f: Callable[[Array], Array], guess: Array, step: Array, floor: Array) -> Array:

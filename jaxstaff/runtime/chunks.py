@@ -10,7 +10,8 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from numpy.typing import NDArray
 
-from jaxstaff.runtime.devices import Local, cores
+from jaxstaff.numerics.compiling import quick_options
+from jaxstaff.runtime.devices import Chunking, cores
 from jaxstaff.runtime.precision import in_float64
 
 Take = Callable[[NDArray[np.intp]], Any]
@@ -33,18 +34,16 @@ def map_chunks(
     take: Take,
     count: int,
     shared: tuple[Any, ...],
-    *,
-    local: Local,
-    size: int,
+    chunking: Chunking,
     **static: Any,
 ) -> Any:
     """`kernel(take(rows), *shared, **static)` for rows 0 to `count`, joined as NumPy arrays.
 
     Every input from `take` and every output has the items on its first axis, and no item may affect
-    another. Each device gets `size` of them at a time, and the last chunk is padded with repeats.
+    another. Each device gets one chunk of them at a time, and the last chunk is padded with repeats.
     """
-    devices = local.devices
-    compiled, split, whole = _compiled(kernel, devices, tuple(sorted(static.items())))
+    devices, size, quick = chunking
+    compiled, split, whole = _compiled(kernel, devices, quick, tuple(sorted(static.items())))
     width = size * len(devices)
 
     @in_float64
@@ -67,12 +66,13 @@ def map_chunks(
 
 @cache
 def _compiled(
-    kernel: Callable[..., Any], devices: tuple[jax.Device, ...], static: tuple[tuple[str, Any], ...]
+    kernel: Callable[..., Any], devices: tuple[jax.Device, ...], quick: bool, static: tuple[tuple[str, Any], ...]
 ) -> tuple[Any, Any, Any]:
     """The jitted kernel, and where its batch and its shared arguments go."""
     bound = partial(kernel, **dict(static))
+    jit = partial(jax.jit, compiler_options=quick_options() if quick else None)
     if len(devices) == 1:
-        return jax.jit(bound), devices[0], devices[0]
+        return jit(bound), devices[0], devices[0]
     mesh, split, whole = Mesh(np.array(devices), ("items",)), PartitionSpec("items"), PartitionSpec()
 
     # Each device runs its own loops, so one with easy series does not wait for the others at every step.
@@ -80,4 +80,4 @@ def _compiled(
         specs = (split, *(whole for _ in shared))
         return jax.shard_map(bound, mesh=mesh, in_specs=specs, out_specs=split, check_vma=False)(batch, *shared)
 
-    return jax.jit(sharded), NamedSharding(mesh, split), NamedSharding(mesh, whole)
+    return jit(sharded), NamedSharding(mesh, split), NamedSharding(mesh, whole)

@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -12,6 +13,15 @@ from jaxstaff.common.errors import InputError, choice
 # The working set of one chunk on a CPU, where more only overflows the caches.
 _CPU_BYTES = 2**27
 _ACCELERATOR_SHARE = 0.25
+_FEW = 16
+
+
+class Chunking(NamedTuple):
+    """Where a kernel runs, the items that each device takes at once, and whether to compile for a small job."""
+
+    devices: tuple[jax.Device, ...]
+    size: int
+    quick: bool = False
 
 
 @dataclass(frozen=True)
@@ -56,22 +66,18 @@ class Local:
             (found[units.whole(index, f"The number in --device {platform}:N", 0, len(found) - 1)],) if index else found
         )
 
-    def chunk(self, count: int, item_bytes: float, best_on_cpu: int) -> int:
-        """The items of `item_bytes` each that one device takes at once, out of `count`.
+    def chunking(self, count: int, item_bytes: float, best_on_cpu: int, *, few: int = _FEW) -> Chunking:
+        """How to run `count` items of `item_bytes` each. Up to `few` are not worth an optimised kernel.
 
-        Sizes are few powers of two, so that batches of different lengths share their compiled kernels.
+        Only a few sizes occur, so that batches of different lengths share their compiled kernels.
         """
-        if self.chunk_size is not None:
-            return self.chunk_size
         devices = self.devices
         if devices[0].platform == "cpu":
-            most = min(best_on_cpu, _CPU_BYTES / item_bytes)
+            most = 1 if count <= few else min(best_on_cpu, _CPU_BYTES / item_bytes)
         else:
-            most = _ACCELERATOR_SHARE * (devices[0].memory_stats() or {}).get("bytes_limit", 2**32) / item_bytes
-        size = 1
-        while size * len(devices) < count:
-            size *= 16
-        return min(size, 2 ** int(np.log2(max(most, 1))))
+            memory = (devices[0].memory_stats() or {}).get("bytes_limit", 2**32)
+            most = min(16 ** np.ceil(np.log2(count / len(devices)) / 4), _ACCELERATOR_SHARE * memory / item_bytes)
+        return Chunking(devices, self.chunk_size or 2 ** int(np.log2(max(most, 1))), quick=count <= few)
 
 
 def cores() -> int:

@@ -7,6 +7,8 @@ from jaxstaff.staffing.demand import Demand, Targets
 from jaxstaff.staffing.rules.basic_alpha import basic_alpha
 from jaxstaff.staffing.rules.erlang import erlang
 from jaxstaff.staffing.rules.mixed_erlang import mixed_erlang
+from jaxstaff.staffing.rules.offered_load import offered_load
+from jaxstaff.staffing.rules.peakedness import peakedness
 from jaxstaff.staffing.rules.sqrt import sqrt
 
-__all__ = ["Demand", "Targets", "basic_alpha", "erlang", "mixed_erlang", "sqrt"]
+__all__ = ["Demand", "Targets", "basic_alpha", "erlang", "mixed_erlang", "offered_load", "peakedness", "sqrt"]

@@ -1,6 +1,7 @@
 """What a rule is given: the demand of one series, and the targets to meet."""
 
 from dataclasses import field
+from typing import Literal
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
@@ -53,6 +54,7 @@ class Demand:
             includes. None takes the rates as known.
         handling: each slot's mean service time over `service.mean`. None is the same in all.
         drift: a further variance of the load, relative to its square, for a level that wanders over weeks.
+        arrival_scv: the variability parameter c², which only the rule `peakedness` reads.
         closed: how many closed slots lie between one day's last and the next day's first.
         lags: how many slots back the load is followed exactly; see `queueing.offered_load`.
     """
@@ -66,6 +68,7 @@ class Demand:
     observed: Slots | None = None
     handling: Slots | None = None
     drift: Real = 0.0
+    arrival_scv: Real = 1.0
     closed: int = field(default=0, metadata={"static": True})
     lags: int = field(default=16, metadata={"static": True})
 
@@ -83,11 +86,9 @@ class Demand:
         """λ/μ: each slot's load if its rate had always held."""
         return self.growth * self.rates * self.mean_service
 
-    @property
-    def load(self) -> Load:
-        """Each slot's offered load, carried across slots and midnight, with drift and the rates' sampling error."""
-        slot = jnp.asarray(self.slot, self.rates.dtype)
-        kept = memory(self.model, slot, self.service, self.lags)
+    def load(self, at: Literal["average", "end"] = "average") -> Load:
+        """The offered load over each slot or at its end, with drift and the rates' sampling error."""
+        kept = memory(self.model, jnp.asarray(self.slot, self.rates.dtype), self.service, self.lags, at)
         rates = self.growth * self.rates
         mean = self._earlier(rates * self._handling) @ kept.weights
         variance = quadratic(self._earlier(self.model.scale(rates) * self._handling), kept.covariance)

@@ -7,7 +7,6 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import ndtri
 
-from jaxstaff.numerics.elementwise import elementwise
 from jaxstaff.numerics.pytree import Real
 from jaxstaff.numerics.roots import falling_root
 from jaxstaff.queueing import Performance, erlang_a, erlang_c, mixed_erlang
@@ -57,11 +56,10 @@ class Queue(NamedTuple):
         guess = queue.load + hedge * spread + (hedge**2 - 1) / 4 * spread**2 / (queue.load + 1) + 0.5
         # Erlang C has no steady state up to the load.
         floor = queue.load if self.variance is None and self.patience is None else jnp.full_like(guess, _FEWEST)
-        root = falling_root(lambda agents: _excess(agents, queue, targets), guess, spread / 8, floor)
+        root = falling_root(_excess, (queue, targets), guess, spread / 8, floor)
         return jnp.where(self.load > 0, root, 0)
 
 
-@elementwise
 @jax.jit
 def _excess(agents: Array, queue: Queue, targets: Targets) -> Array:
     """The log of the largest ratio of a measure to its limit, which is nearly linear in the agents."""
@@ -79,7 +77,7 @@ def steady_queue(demand: Demand) -> Queue:
 
 def mixed_queue(demand: Demand) -> Queue:
     """Each slot under its uncertain offered load."""
-    load = demand.load
+    load = demand.load()
     return Queue(jnp.where(demand.is_open, load.mean, 0), load.variance, demand.mean_service, _mean_patience(demand))
 
 

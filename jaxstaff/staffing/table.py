@@ -9,7 +9,10 @@ from jaxstaff.staffing.rules.basic_alpha import basic_alpha
 from jaxstaff.staffing.rules.calibrated import calibrated
 from jaxstaff.staffing.rules.erlang import erlang
 from jaxstaff.staffing.rules.mixed_erlang import mixed_erlang
+from jaxstaff.staffing.rules.offered_load import offered_load
+from jaxstaff.staffing.rules.peakedness import peakedness
 from jaxstaff.staffing.rules.refined_alpha import refined_alpha
+from jaxstaff.staffing.rules.slope import slope
 from jaxstaff.staffing.rules.sqrt import sqrt
 
 
@@ -36,4 +39,7 @@ RULES = {
     "basic-alpha": Rule(basic_alpha, delay_only=True),
     "refined-alpha": Rule(refined_alpha, delay_only=True, simulated=True),
     "calibrated": Rule(calibrated, simulated=True),
+    "offered-load": Rule(offered_load, delay_only=True),
+    "slope": Rule(slope, delay_only=True, simulated=True),
+    "peakedness": Rule(peakedness, delay_only=True),
 }

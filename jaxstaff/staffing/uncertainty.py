@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxstaff.models import GCIR
+from jaxstaff.models import GCIR, ArrivalModel, MovingAverage
 from jaxstaff.numerics.special import safe_sqrt
 from jaxstaff.staffing.demand import Demand, Slots, Targets
 
@@ -33,12 +33,7 @@ def with_errors(
     assert demand.observed is not None
 
     def agents_at(shift: Array, rates: Slots) -> Slots:
-        moved = (
-            GCIR(model.alpha + shift[0], model.kappa + shift[1], model.sigma + shift[2])
-            if isinstance(model, GCIR)
-            else model
-        )
-        return staff(replace(demand, model=moved, rates=rates), targets)
+        return staff(replace(demand, model=_shifted(model, shift), rates=rates), targets)
 
     zero = jnp.zeros(3, rates.dtype)
     agents, linear = jax.linearize(agents_at, zero, rates)
@@ -59,3 +54,11 @@ def with_errors(
         jnp.einsum("i...,ij,j...->...", by_parameter, covariance, by_parameter) + by_volume**2 * demand.relative_error
     )
     return Estimate(agents, safe_sqrt(variance), safe_sqrt(overall @ covariance @ overall + from_rates))
+
+
+def _shifted(model: ArrivalModel, shift: Float[Array, " 3"]) -> ArrivalModel:
+    """The model with (α, κ, σ) moved. A moving average has only Var W, in the last place."""
+    if isinstance(model, MovingAverage):
+        return replace(model, variance=model.variance + shift[2])
+    assert isinstance(model, GCIR)
+    return GCIR(model.alpha + shift[0], model.kappa + shift[1], model.sigma + shift[2])

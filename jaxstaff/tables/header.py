@@ -66,15 +66,16 @@ def _locate(rows: list[tuple[str | None, ...]]) -> tuple[int | None, int]:
     numbers = [sum(bool(cell and _NUMBER.fullmatch(cell)) for cell in row) for row in rows]
     usual = sorted(filled)[len(filled) // 2]
     temporal = [looks_temporal(pl.Series(column, dtype=pl.String)).to_list() for column in zip(*rows, strict=True)]
-    key = max(temporal, key=sum)
+    place = max(range(len(temporal)), key=lambda column: sum(temporal[column]))
+    key = temporal[place]
     if not any(key):
         key = [count > 0 for count in numbers]
     data = [key[i] and 2 * filled[i] >= usual for i in range(len(rows))]
     run = next((i for i in range(len(rows)) if all(data[i : i + 2])), len(rows))
     above = [i for i in range(run) if not data[i] and 2 * filled[i] >= usual and (filled[i] > 1 or usual == 1)]
-    # A header holds numbers only where they name hours or series, and then nothing above it is data.
+    # A header holds numbers only where they name hours or series, and then none over the times, and no data above.
     plain = [i for i in above if not numbers[i]]
-    candidates = [i for i in above if i in plain or (numbers[i] > 1 and not any(data[:i]))]
+    candidates = [i for i in above if i in plain or not (any(data[:i]) or re.search(r"\d", rows[i][place] or ""))]
     if candidates:
         header = max(candidates, key=lambda i: (filled[i], i in plain, i if i in plain else -i))
         return header, header + 1

@@ -165,7 +165,7 @@ def _backtest_part(
     latest: dict[int, Fit] = {}
     for train, test in split.folds(counts):
         past = counts._select(days=train)
-        fit = assemble(*estimate(past, fitting, local), fitting, past)
+        fit = assemble([estimate(past, fitting, local)], fitting, past)
         day = fit._profiles.grid.day_of(counts.dates, len(test))
         for batch in batches(fit, setting):
             known = test & (day >= 0) & fit._profiles.arrays["observed"][batch.rows].any(2)[:, day]

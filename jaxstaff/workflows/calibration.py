@@ -83,6 +83,8 @@ class SeriesTrials:
         daily = float(np.sum(demand.growth * demand.rates) * demand.slot) / days
         wanted = self.setting.calibration_days or np.clip(_ENOUGH_CUSTOMERS / daily, _FEWEST_DAYS, _MOST_DAYS)
         paths = int(np.ceil(wanted / days / 16) * 16)
+        if self.simulator.process is not None:
+            return self.simulator.streams(np.arange(paths)), np.arange(paths)
         stride = max(_POOL_DAYS // (paths * days), 1)
         expected = np.asarray(demand.growth * demand.rates * demand.slot)
         pool = self.simulator.draw(np.arange(paths * stride))

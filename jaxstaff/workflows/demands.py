@@ -11,6 +11,7 @@ from jaxstaff.common import notices
 from jaxstaff.common.errors import InputError
 from jaxstaff.models import Empirical
 from jaxstaff.staffing.demand import Demand
+from jaxstaff.workflows import moving_average, variation
 from jaxstaff.workflows.fitted import Fit
 from jaxstaff.workflows.parameters import batch_of_models
 from jaxstaff.workflows.profiles import Floats, ratio
@@ -20,6 +21,8 @@ from jaxstaff.workflows.sipp import staffed_rates
 # The load is followed slot by slot for this many mean service times, within these bounds.
 _MEMORY, _FEWEST_LAGS, _MOST_LAGS = 16, 8, 256
 _LARGEST_LOAD = 1e8
+# The index of dispersion is read over this many mean service times.
+_WINDOW = 4
 
 
 class Batch(NamedTuple):
@@ -54,7 +57,7 @@ def batches(fit: Fit, setting: Setting, *, as_staffed: bool = True) -> list[Batc
     needed = np.nan_to_num(_MEMORY * service / grid.slot + 2)
     kinds = pl.DataFrame(
         {
-            "moving": chosen["model"] == "moving-average",
+            "moving": chosen["model"] == moving_average.NAME,
             "empirical": ~np.isnan(logged) & (setting.service_from != "option"),
             "patient": ~np.isnan(patience),
             "lags": np.clip(2 ** np.ceil(np.log2(np.maximum(needed, 1))), _FEWEST_LAGS, _MOST_LAGS).astype(int),
@@ -86,10 +89,36 @@ def batches(fit: Fit, setting: Setting, *, as_staffed: bool = True) -> list[Batc
             observed=arrays["observed"][rows],  # type: ignore[arg-type]
             handling=handling[rows],  # type: ignore[arg-type]
             drift=arrays["drift"][rows] * setting.drift,  # type: ignore[arg-type]
+            arrival_scv=each(1.0),
             closed=grid.closed,
             lags=lags,
         )
         found.append(Batch(rows, demand, fit._covariance[chosen["row"].to_numpy()[rows]].reshape(-1, 3, 3)))
+    return found
+
+
+def arrival_scv(fit: Fit, batch: Batch, setting: Setting) -> Floats:
+    """Each series' variability parameter: as given, or the history's index of dispersion over a few service times."""
+    if setting.arrival_scv is not None or setting.arrivals is not None:
+        given = setting.arrivals.scv if setting.arrival_scv is None and setting.arrivals else setting.arrival_scv
+        return np.full(len(batch.rows), given, np.float64)
+    if fit._history is None:
+        raise InputError("This fit keeps no history to measure the variability parameter on; give --arrival-scv.")
+    spread, found = variation.spread_of(fit._history), np.empty(len(batch.rows))
+    windows = np.ceil(_WINDOW * batch.demand.service.mean / fit._profiles.grid.slot - 1e-9).astype(int)
+    diverging = []
+    for window in np.unique(windows):
+        rows = batch.rows[windows == window]
+        found[windows == window], grows = variation.variability(
+            variation.Spread(*(part[rows] for part in spread)), window
+        )
+        diverging += [fit.series[row] for row in rows[grows]]
+    if diverging:
+        notices.warn(
+            f"The index of dispersion of series {notices.some(diverging)} does not level off, so no variability "
+            "parameter "
+            "describes it and the rule peakedness may miss. mixed-erlang allows for lasting busy spells."
+        )
     return found
 
 

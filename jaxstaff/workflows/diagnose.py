@@ -87,7 +87,7 @@ def diagnose(data: Any, **options: Any) -> Diagnosis:
 
 def _diagnose_part(part: HistoryPart, *, fitting: Fitting, local: Local) -> Frames:
     counts = loaded(part)
-    return diagnose_fit(assemble(*estimate(counts, fitting, local), fitting, counts), local)
+    return diagnose_fit(assemble([estimate(counts, fitting, local)], fitting, counts), local)
 
 
 def diagnose_fit(fit: Fit, local: Local) -> Frames:
@@ -131,10 +131,8 @@ def _modelled(fit: Fit, lags: int, local: Local) -> dict[str, Floats]:
     grid, rates, found = fit._profiles.grid, fit._profiles.arrays["rates"], {}
     for (name,), rows in fit.table.group_by("model", maintain_order=True):
         batch = rows_of((batch_of_models(rows, grid.slots), np.nan_to_num(rates, posinf=0)))
-        size = local.chunk(len(rows), 50 * rates[0].size * grid.slots, 64)
-        values = map_chunks(
-            _correlations, batch, len(rows), (np.float64(grid.slot),), local=local, size=size, lags=lags
-        )
+        chunking = local.chunking(len(rows), 50 * rates[0].size * grid.slots, 64)
+        values = map_chunks(_correlations, batch, len(rows), (np.float64(grid.slot),), chunking, lags=lags)
         found[name] = np.where(rows["loglik"].is_null().to_numpy()[:, None], np.nan, values)
     return found
 

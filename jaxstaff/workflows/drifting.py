@@ -32,10 +32,8 @@ def drifts(counts: Counts, means: Floats, day: np.ndarray, local: Local) -> Floa
                 )
     spare = padded_length(len(day)) - len(day)
     batch = [np.pad(array, ((0, 0), (0, spare), (0, 0))) for array in (totals, expected)]
-    size = local.chunk(len(means), 100 * batch[0][0].size, 256)
-    return map_chunks(
-        _kernel, rows_of(batch), len(means), (np.pad(day_numbers(counts), (0, spare), "edge"),), local=local, size=size
-    )
+    chunking = local.chunking(len(means), 100 * batch[0][0].size, 256)
+    return map_chunks(_kernel, rows_of(batch), len(means), (np.pad(day_numbers(counts), (0, spare), "edge"),), chunking)
 
 
 def _kernel(batch: Any, dates: jax.Array) -> jax.Array:

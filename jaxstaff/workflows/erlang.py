@@ -1,11 +1,11 @@
 """One slot, by Erlang's formulas."""
 
-import jax
 import numpy as np
 import polars as pl
 
 from jaxstaff.common import notices, units
 from jaxstaff.common.errors import InputError
+from jaxstaff.numerics.compiling import quick_jit
 from jaxstaff.runtime.precision import in_float64
 from jaxstaff.staffing.inversion import Queue
 from jaxstaff.staffing.rounding import whole
@@ -13,6 +13,7 @@ from jaxstaff.workflows import goals
 from jaxstaff.workflows.result import Result
 
 _LARGEST_LOAD = 1e9
+_agents, _performance = quick_jit(Queue.agents), quick_jit(Queue.performance)
 
 
 @in_float64
@@ -50,7 +51,7 @@ def erlang(
     if agents is None:
         goals.require(targets)
         goals.check_patience(targets, patient=bearing is not None, bounded=not cv)
-        fractional = float(jax.jit(Queue.agents)(queue, targets))
+        fractional = float(_agents(queue, targets))
         if not np.isfinite(fractional):
             raise InputError("No number of agents was found that meets the targets; are they far too strict?")
         staff = max(float(whole(fractional)), least * (load > 0))
@@ -58,7 +59,7 @@ def erlang(
         staff += bearing is None and not cv and 0 < staff <= load
     else:
         staff = fractional = units.number(agents, "--agents", 0, 10 * _LARGEST_LOAD)
-    found = jax.jit(Queue.performance)(queue, np.float64(staff), targets.within)
+    found = _performance(queue, np.float64(staff), targets.within)
     with notices.collecting() as heard:
         if bearing is None and staff <= load and load > 0:
             notices.warn(
@@ -76,4 +77,4 @@ def erlang(
         "abandonment": float(found.abandonment),
         "occupancy": float(queue.occupancy(np.float64(staff), found)),  # type: ignore[arg-type]
     }
-    return Result(pl.DataFrame(row), tuple(heard))
+    return Result(pl.DataFrame(row).cast({pl.Int32: pl.Int64}), tuple(heard))

@@ -9,7 +9,7 @@ import numpy as np
 import optax
 import polars as pl
 
-from jaxstaff.common import notices
+from jaxstaff.common import notices, units
 from jaxstaff.common.errors import InputError, choice
 from jaxstaff.runtime.devices import Local
 from jaxstaff.runtime.parts import Execution, Frames, joined
@@ -38,6 +38,7 @@ def fit(
     method: str = "reml",
     optimizer: str | optax.GradientTransformation = "scoring",
     fit_hours: str | None = None,
+    lags: int | None = None,
     **options: Any,
 ) -> Fit:
     """Fit arrival models to all series at once. A series that cannot be fitted gets a status.
@@ -48,11 +49,12 @@ def fit(
         method: `reml` allows for the estimated rates; `ml` is biased low when each has few days.
         optimizer: `scoring`, `lbfgs`, `adam`, or any Optax transformation.
         fit_hours: fit the dispersion on these hours only, such as `21:00-08:00`. The rates cover the whole day.
+        lags: the moving-average model's I. Default: chosen by the gain.
         **options: those of `jaxstaff.read`, and the run options `device`, `precision`, `chunk_size`,
             `scheduler`, `workers` and `checkpoint`.
     """
     execution = Execution.take(options)
-    return fit_with(data, Fitting.of(model, method, optimizer, fit_hours), options, execution)
+    return fit_with(data, Fitting.of(model, method, optimizer, fit_hours, lags), options, execution)
 
 
 def fit_with(data: Any, fitting: Fitting, reading: dict[str, Any], execution: Execution) -> Fit:
@@ -60,8 +62,7 @@ def fit_with(data: Any, fitting: Fitting, reading: dict[str, Any], execution: Ex
     with notices.collecting() as heard:
         history, parts = open_history(data, reading, execution.part_size(_PART), remote=execution.is_remote)
         results = execution.run("Fit", partial(_fit_part, fitting=fitting), parts)
-        profiles = Profiles.join([Profiles.from_frames(frames) for frames in results])
-        result = assemble(joined(results, "estimates"), profiles, fitting, history)
+        result = assemble(results, fitting, history)
         _remark(result)
     sources = history._sources if history else tuple({file for part in parts for file in part.files})
     return replace(
@@ -69,10 +70,23 @@ def fit_with(data: Any, fitting: Fitting, reading: dict[str, Any], execution: Ex
     )
 
 
-def assemble(estimates: pl.DataFrame, profiles: Profiles, fitting: Fitting, history: Counts | None) -> Fit:
-    """A `Fit` from what `estimate` returns."""
-    covariance = estimates["covariance"].to_numpy()
-    return Fit(estimates.drop("covariance"), (), covariance, profiles, fitting.method, fitting.hours, history)
+def assemble(results: Sequence[Frames], fitting: Fitting, history: Counts | None) -> Fit:
+    """A `Fit` from the `estimate` of each part."""
+    estimates, profiles = (
+        joined(results, "estimates"),
+        Profiles.join([Profiles.from_frames(frames) for frames in results]),
+    )
+    gains = joined(results, "gains") if "gains" in results[0] else None
+    return Fit(
+        estimates.drop("covariance"),
+        (),
+        estimates["covariance"].to_numpy(),
+        gains,
+        profiles,
+        fitting.method,
+        fitting.hours,
+        history,
+    )
 
 
 def as_fit(data: Any, options: dict[str, Any], execution: Execution) -> Fit:
@@ -85,7 +99,7 @@ def as_fit(data: Any, options: dict[str, Any], execution: Execution) -> Fit:
         return fit_with(data, Fitting.take(options), options, execution)
     model = options.pop("model", "all")
     if options:
-        flags = ", ".join("--" + name.rstrip("_").replace("_", "-") for name in options)
+        flags = ", ".join(map(units.flag, options))
         raise InputError(f"{flags} cannot apply to a fit that is made already; fit the history again, or leave it out.")
     if model == "all":
         return data
@@ -96,8 +110,7 @@ def as_fit(data: Any, options: dict[str, Any], execution: Execution) -> Fit:
 
 
 def _fit_part(part: HistoryPart, *, fitting: Fitting, local: Local) -> Frames:
-    estimates, profiles = estimate(loaded(part), fitting, local)
-    return {"estimates": estimates, **profiles.to_frames()}
+    return estimate(loaded(part), fitting, local)
 
 
 def failures(chosen: pl.DataFrame) -> str:

@@ -27,6 +27,7 @@ class Fit(Result):
     """Fitted models. `table` has one row for each series and model."""
 
     _covariance: np.ndarray
+    _gains: pl.DataFrame | None
     _profiles: Profiles
     _method: str
     _hours: str | None
@@ -46,6 +47,13 @@ class Fit(Result):
         table = self._profiles.grid.labels(self.series)
         table = table.with_columns(rate=arrays["rates"].ravel(), days=arrays["observed"].ravel().astype(np.int64))
         return table.filter(pl.col("days") > 0)
+
+    @property
+    def gains(self) -> pl.DataFrame:
+        """For each series and number of `lags`, the moving-average fit and its gain over Poisson."""
+        if self._gains is None:
+            raise InputError("The gain table is the moving-average model's, and --model left that out.")
+        return self._gains
 
     def model(self, series: str | None = None, name: str | None = None) -> ArrivalModel:
         """A series' model as a pytree for the kernels: the best by AIC, or the one called `name`."""
@@ -91,6 +99,7 @@ class Fit(Result):
             _covariance=self._covariance[rows],
             _profiles=self._profiles.select(series),
             _history=past,
+            _gains=None,
         )
 
     def _split(self, size: int, *, history: bool) -> list["Fit"]:

@@ -9,10 +9,7 @@ from jaxstaff.staffing.demand import Targets
 
 # The Erlang integrals are accurate to about 1e-8 of the arrivals.
 _SMALLEST = 1e-6
-FLAGS = {
-    name: "--" + name.replace("_", "-")
-    for name in ("delay", "service_level", "mean_wait", "max_abandonment", "max_occupancy")
-}
+FLAGS = {name: units.flag(name) for name in ("delay", "service_level", "mean_wait", "max_abandonment", "max_occupancy")}
 
 
 def targets_of(

@@ -71,7 +71,9 @@ def plan(
 def plan_with(fit: Fit, setting: Setting, rule: str, execution: Execution) -> Plan:
     """`plan`, with its options sorted."""
     simulated = RULES[rule].simulated
-    parts = fit._split(execution.part_size(_SIMULATED_PART if simulated else _PART), history=simulated)
+    parts = fit._split(
+        execution.part_size(_SIMULATED_PART if simulated else _PART), history=simulated or rule == "peakedness"
+    )
     results = execution.run("Plan", partial(plan_part, setting=setting, rule=rule), parts)
     result = Plan(joined(results, "plan"), (), joined(results, "totals"), fit, rule, setting)
     _remark(result)
@@ -93,11 +95,7 @@ def _remark(result: Plan) -> None:
             "As published, basic-alpha drops the Poisson variance when alpha > 0, so it understaffs: "
             "small systems badly."
         )
-    if (
-        setting.own_patience
-        and not RULES[result.rule].simulated
-        and not isinstance(setting.patience, Exponential | None)
-    ):
+    if setting.own_patience and not isinstance(setting.patience, Exponential | None):
         notices.warn(
             f"The rule {result.rule} takes patience to be exponential; --rule calibrated follows --patience-dist."
         )

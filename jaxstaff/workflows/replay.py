@@ -56,7 +56,7 @@ def replay(
 
     block, room = sizes(int(schedule.servers.max()), customers)
     length, count = (-(-padded_length(customers) // block) * block if customers < 2**15 else customers, len(given[0]))
-    size = local.chunk(count // cores() + 1, 50 * length, max(_CUSTOMERS_A_CHUNK // length, 1))
+    chunking = local.chunking(count, 50 * length, max(min(_CUSTOMERS_A_CHUNK // length, count // cores()), 1), few=0)
 
     def take(rows: NDArray[np.intp]) -> list[NDArray[np.float64]]:
         picked = [
@@ -71,7 +71,7 @@ def replay(
             ]
         )
 
-    waits = map_chunks(_kernel, take, count, (schedule,), local=local, size=size, most_servers=room)[:, :customers]
+    waits = map_chunks(_kernel, take, count, (schedule,), chunking, most_servers=room)[:, :customers]
     if order is not None:
         np.put_along_axis(waits, order, waits.copy(), 1)
     return waits.reshape(times.shape)

@@ -11,6 +11,7 @@ import polars as pl
 from jaxstaff.common import notices, units
 from jaxstaff.common.errors import InputError
 from jaxstaff.models import ArrivalModel
+from jaxstaff.models.processes import UnitProcess
 from jaxstaff.runtime.chunks import map_chunks, rows_of
 from jaxstaff.runtime.devices import Local
 from jaxstaff.runtime.parts import Execution
@@ -21,9 +22,10 @@ from jaxstaff.tables.calendars import one_date
 from jaxstaff.tables.counts import Counts
 from jaxstaff.workflows.fit import as_fit
 from jaxstaff.workflows.parameters import batch_of_models, written_model
+from jaxstaff.workflows.processes import draw_times, process_of
 from jaxstaff.workflows.profiles import EVERY_DAY, Floats, Grid
 from jaxstaff.workflows.result import Result
-from jaxstaff.workflows.simulator import series_words
+from jaxstaff.workflows.simulator import series_key, series_words
 
 _FIRST_DAY = "2025-01-06"
 _DAYS_AT_ONCE = 32
@@ -47,6 +49,7 @@ def sample(
     start: str | None = None,
     series: int | None = None,
     growth: float = 1,
+    arrivals: Any = None,
     seed: int = 0,
     **model: Any,
 ) -> Sample:
@@ -60,10 +63,15 @@ def sample(
         interval, start: the slot length (30m by default), and the first slot's time.
         series: how many series.
         growth: a factor on the rates.
+        arrivals: in place of the model, a renewal process with these gaps (`gamma:0.5`), or `mmpp:MATRIX`.
         **model: `model` (`gcir` by default) and its parameters, such as `alpha`, `kappa` and `sigma`. With
             a fit, `model` chooses among its models.
     """
     count, first, seed = units.whole(days, "--days", 1, 10_000), one_date(from_, "--from"), units.seed(seed)
+    if arrivals is not None:
+        if model:
+            raise InputError(f"--arrivals stands in for the model, so {units.flag(next(iter(model)))} cannot apply.")
+        model = {"model": "poisson"} if data is None else {}
     if data is None:
         grid, rates = _written_rates(rate, interval or "30m", start or "00:00")
         names = tuple(f"s{i + 1}" for i in range(units.whole(1 if series is None else series, "--series", 1, 10**6)))
@@ -91,6 +99,15 @@ def sample(
     dates = dates[grid.day_of(dates, len(dates)) >= 0][:count]
     day = grid.day_of(dates, count)
     values = np.empty((len(names), count, grid.slots))
+    if arrivals is not None:
+        groups = []
+        for row, name in enumerate(names):
+            values[row] = _counted(
+                process_of(arrivals),
+                series_key(seed, name, "sample"),
+                rates[row, day] * units.growth(growth),
+                grid.slot,
+            )
     for rows, models in groups:
         keys = np.stack([series_words(seed, names[row], "sample") for row in rows])
         values[rows] = draw(keys, models, rates[rows] * units.growth(growth), day, grid.slot)
@@ -110,9 +127,15 @@ def draw(keys: np.ndarray, models: ArrivalModel, rates: Floats, day: np.ndarray,
         series, days = rows // blocks, numbers[rows % blocks]
         return *rows_of((keys, models))(series), rates[series[:, None], day[days % len(day)]], days
 
-    size = local.chunk(max(len(keys) * blocks, 16), 400 * _DAYS_AT_ONCE * rates.shape[2], 16)
-    drawn = map_chunks(_kernel, take, len(keys) * blocks, (np.float64(slot),), local=local, size=size)
+    chunking = local.chunking(len(keys) * blocks, 400 * _DAYS_AT_ONCE * rates.shape[2], 16)
+    drawn = map_chunks(_kernel, take, len(keys) * blocks, (np.float64(slot),), chunking)
     return drawn.reshape(len(keys), -1, rates.shape[2])[:, : len(day)]
+
+
+def _counted(process: UnitProcess, key: jax.Array, rates: Floats, slot: float) -> Floats:
+    """The counts of one run of `process` through all the days of `rates`."""
+    (times,) = draw_times(process, key, np.zeros(1, np.intp), rates.ravel(), slot, Local())
+    return np.diff(np.searchsorted(times, slot * np.arange(rates.size + 1))).reshape(rates.shape)
 
 
 def _kernel(batch: Any, slot: jax.Array) -> jax.Array:

@@ -6,11 +6,14 @@ from typing import Any
 
 from jaxstaff.common import units
 from jaxstaff.common.errors import InputError, choice
-from jaxstaff.models import Duration
+from jaxstaff.models import Duration, Gamma
+from jaxstaff.models.processes import UnitProcess
+from jaxstaff.runtime.precision import in_float64
 from jaxstaff.staffing.demand import Targets
 from jaxstaff.staffing.table import RULES
 from jaxstaff.workflows import goals
 from jaxstaff.workflows.distributions import distribution
+from jaxstaff.workflows.processes import process_of
 from jaxstaff.workflows.sipp import variant
 
 _MEASURES = {"arrivals": "delay_probability", "all-busy": "all_busy_probability", "queue": "queue_probability"}
@@ -25,6 +28,7 @@ class Setting:
         service_from: where the service time's shape comes from: `option`, `log`, or `either`, the log first.
         patience: None if nobody abandons, whatever the data say.
         own_patience: whether the user chose the patience distribution.
+        arrivals: the process that simulations run on the fitted rates, in place of the fitted model.
         written: the options as they were given.
     """
 
@@ -38,6 +42,8 @@ class Setting:
     growth: float
     sipp: tuple[str, str | None, str | None]
     drift: bool
+    arrivals: UnitProcess | None
+    arrival_scv: float | None
     measure: str
     calibrate_on: str
     calibration_days: int | None
@@ -45,6 +51,7 @@ class Setting:
     written: dict[str, Any] = field(default_factory=dict, compare=False)
 
     @classmethod
+    @in_float64
     def of(
         cls,
         service: units.Span | None = None,
@@ -63,6 +70,8 @@ class Setting:
         sipp_min: str | None = None,
         sipp_max: str | None = None,
         drift: str = "auto",
+        arrivals: str | UnitProcess | None = None,
+        arrival_scv: float | None = None,
         measure: str = "arrivals",
         calibrate_on: str = "model",
         calibration_days: int | None = None,
@@ -73,7 +82,7 @@ class Setting:
             return distribution(default if shape is None else shape, hours, f"{option}-dist")
 
         from_log = service_dist == "empirical"
-        endless = str(patience).lower() == "none"
+        endless = isinstance(patience, str) and patience.lower() == "none"
         return cls(
             service=duration(service, None if from_log else service_dist, "lognormal:1", "--service"),
             service_from="log" if from_log else "either" if service_dist is None else "option",
@@ -85,6 +94,8 @@ class Setting:
             growth=units.growth(growth),
             sipp=(variant(sipp, sipp_min, sipp_max), sipp_min, sipp_max),
             drift=choice(drift, ("auto", "none"), "--drift") == "auto",
+            arrivals=None if arrivals is None else process_of(arrivals),
+            arrival_scv=None if arrival_scv is None else units.number(arrival_scv, "--arrival-scv", 0, 1e6),
             measure=_MEASURES[choice(measure, _MEASURES, "--measure")],
             calibrate_on=choice(calibrate_on, ("model", "history"), "--calibrate-on"),
             calibration_days=None
@@ -111,5 +122,9 @@ class Setting:
                 f"The rule {name} staffs for --delay only, and cannot serve "
                 f"{' or '.join(others) or '--max-occupancy alone'}. "
                 "Use --rule mixed-erlang or calibrated."
+            )
+        if name == "peakedness" and isinstance(self.patience, Gamma) and self.patience.cv > 1:
+            raise InputError(
+                "The rule peakedness needs a finite patience density at 0, and a gamma with a CV over 1 has none."
             )
         return name

@@ -124,7 +124,7 @@ def measure(
     for first in range(0, replications, _AT_ONCE):
         numbers = np.arange(first, min(first + _AT_ONCE, replications))
         tally = simulator.serve(
-            simulator.binned(simulator.draw(numbers)), numbers, agents[cycle], cycle, probes=PROBES, infinite=infinite
+            simulator.streams(numbers), numbers, agents[cycle], cycle, probes=PROBES, infinite=infinite
         )
         tally = jax.tree.map(lambda sums: sums[:, -len(agents) :] * working, tally)
         by_slot.add(tally)

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxstaff.common.errors import InputError
+from jaxstaff.models.processes import UnitProcess
 from jaxstaff.runtime.chunks import map_chunks, padded_length
-from jaxstaff.runtime.devices import Local, cores
+from jaxstaff.runtime.devices import Local
 from jaxstaff.simulation.days import draw_days, serve_paths
 from jaxstaff.simulation.queue import sizes
 from jaxstaff.simulation.run import System
@@ -18,6 +19,7 @@ from jaxstaff.simulation.streams import Binned, Stamped, Stream
 from jaxstaff.simulation.tally import Tally
 from jaxstaff.staffing.demand import Demand
 from jaxstaff.tables.counts import Counts
+from jaxstaff.workflows.processes import draw_times
 from jaxstaff.workflows.profiles import Floats
 
 PROBES = 20
@@ -44,6 +46,7 @@ class Simulator:
     within: float
     key: jax.Array
     local: Local
+    process: UnitProcess | None = None
 
     @property
     def cycle(self) -> NDArray[np.intp]:
@@ -53,6 +56,16 @@ class Simulator:
         # A queue outlasts a short night, and so do long services.
         warm = 24 - hours_open < 8 * self.demand.service.mean
         return np.arange(-int(np.ceil(self.demand.service.mean / 4)) if warm else 0, len(days)) % len(days)
+
+    def streams(self, numbers: NDArray[np.intp]) -> Stream:
+        """The arrivals of these replications over the days of `cycle`."""
+        if self.process is None:
+            return self.binned(self.draw(numbers))
+        demand = self.demand
+        rates = np.pad(np.asarray(demand.growth * demand.rates)[self.cycle], ((0, 0), (0, demand.closed))).ravel()
+        return Stamped(
+            draw_times(self.process, jax.random.fold_in(self.key, 0), numbers, rates, float(demand.slot), self.local)
+        )
 
     def draw(self, numbers: NDArray[np.intp]) -> Floats:
         """Counts of shape (paths, days of `cycle`, slots, steps) from the model."""
@@ -64,8 +77,7 @@ class Simulator:
             lambda rows: numbers[rows],
             len(numbers),
             (jax.random.fold_in(self.key, 0), demand.model, rates, demand.slot),
-            local=self.local,
-            size=self.local.chunk(max(len(numbers), 256), 200 * rates.size * steps, 256),
+            self.local.chunking(len(numbers), 200 * rates.size * steps, 128, few=0),
             steps=steps,
             carry=not demand.closed and bool(getattr(demand.model, "kappa", 1) > 0),
         )
@@ -114,18 +126,12 @@ class Simulator:
             agents.astype(np.int32), handling, demand.slot, demand.service, demand.patience, np.float64(self.within)
         )  # type: ignore[arg-type]
         block, room = sizes(int(agents.max()), float(np.sum(demand.growth * demand.rates[days]) * demand.slot))
-        threads = cores() if self.local.devices[0].platform == "cpu" else 1
         tally = map_chunks(
             serve_paths,
             lambda rows: (numbers[rows], jax.tree.map(lambda a: a[rows % len(a)], streams)),
             len(numbers),
             (jax.random.fold_in(self.key, 1), system),
-            local=self.local,
-            size=self.local.chunk(
-                len(numbers) if len(numbers) >= 16 * threads or threads == 1 else 1,
-                100 * (block + agents.size * (probes + 1)),
-                16,
-            ),
+            self.local.chunking(len(numbers), 100 * (block + agents.size * (probes + 1)), 1, few=0),
             block=block,
             room=room,
             probes=probes,

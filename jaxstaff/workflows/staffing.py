@@ -1,5 +1,6 @@
 """Running a rule on every fitted series of one part."""
 
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -13,7 +14,7 @@ from jaxstaff.staffing.table import RULES
 from jaxstaff.staffing.uncertainty import Estimate, with_errors
 from jaxstaff.workflows import goals
 from jaxstaff.workflows.calibration import SeriesTrials
-from jaxstaff.workflows.demands import Batch, batches
+from jaxstaff.workflows.demands import Batch, arrival_scv, batches
 from jaxstaff.workflows.fitted import Fit
 from jaxstaff.workflows.setting import Setting
 from jaxstaff.workflows.simulator import Simulator, series_key
@@ -26,8 +27,8 @@ _BEST_CHUNK = 16
 def over_series(kernel: Any, batch: Any, shared: tuple[Any, ...], demand: Demand, local: Local, **static: Any) -> Any:
     """`kernel(*row, *shared, **static)` for each row of `batch`, in chunks sized for `demand`."""
     count = len(demand.rates)
-    size = local.chunk(count, _SLOT_BYTES[demand.patience is not None] * demand.rates[0].size, _BEST_CHUNK)
-    return map_chunks(_mapped, rows_of(batch), count, shared, local=local, size=size, function=kernel, **static)
+    chunking = local.chunking(count, _SLOT_BYTES[demand.patience is not None] * demand.rates[0].size, _BEST_CHUNK)
+    return map_chunks(_mapped, rows_of(batch), count, shared, chunking, function=kernel, **static)
 
 
 def _mapped(batch: tuple[Any, ...], *shared: Any, function: Any, **static: Any) -> Any:
@@ -41,14 +42,17 @@ def _estimate(demand: Demand, covariance: jax.Array, targets: Targets, *, rule: 
     return Estimate(agents, agents * np.nan, agents.sum() * np.nan)
 
 
-def check_targets(batch: Batch, setting: Setting, rule: str) -> None:
-    """Refuse the targets that need a patience which `batch` lacks."""
+def for_rule(fit: Fit, batch: Batch, setting: Setting, rule: str) -> Batch:
+    """`batch` with all that `rule` reads. Targets that need a patience which it lacks are refused."""
     goals.check_patience(setting.targets, patient=batch.demand.patience is not None, bounded=rule != "mixed-erlang")
+    if rule != "peakedness":
+        return batch
+    return batch._replace(demand=replace(batch.demand, arrival_scv=arrival_scv(fit, batch, setting)))
 
 
 def apply_rule(fit: Fit, batch: Batch, setting: Setting, rule: str, local: Local, *, errors: bool = False) -> Estimate:
     """Fractional agents for each series of `batch`. Standard errors are NaN unless asked for and differentiable."""
-    check_targets(batch, setting, rule)
+    batch = for_rule(fit, batch, setting, rule)
     if RULES[rule].simulated:
         agents = np.stack(
             [
@@ -77,7 +81,9 @@ def apply_rule(fit: Fit, batch: Batch, setting: Setting, rule: str, local: Local
 def simulator_for(fit: Fit, setting: Setting, purpose: str, local: Local) -> Simulator:
     """The simulator of a fit's one series. Each `purpose` has its own random numbers."""
     demand = batches(fit, setting, as_staffed=False)[0].one(0)
-    return Simulator(demand, float(setting.targets.within), series_key(setting.seed, fit.series[0], purpose), local)
+    return Simulator(
+        demand, float(setting.targets.within), series_key(setting.seed, fit.series[0], purpose), local, setting.arrivals
+    )
 
 
 def _tuned(fit: Fit, demand: Demand, setting: Setting, rule: str, local: Local) -> np.ndarray:

@@ -20,7 +20,7 @@ from jaxstaff.workflows.profiles import Profiles
 VERSION = 1
 _FORMAT = "jaxstaff fit"
 _MANIFEST = "manifest.json"
-_TABLES = ("estimates", "profiles", "grid", "history", "calls")
+_TABLES = ("estimates", "profiles", "grid", "gains", "history", "calls")
 _HISTORY = {"counts": "values", "handle_time": "_handle_time", "parts": "_parts"}
 
 
@@ -44,6 +44,8 @@ def save(path: PathLike, fit: dict[str, Any]) -> None:
     """Write the fields of a `Fit`."""
     check_target(path, fit["_sources"])
     frames = {"estimates": fit["table"].with_columns(covariance=fit["_covariance"]), **fit["_profiles"].to_frames()}
+    if fit["_gains"] is not None:
+        frames["gains"] = fit["_gains"]
     manifest = {
         "format": _FORMAT,
         "format_version": VERSION,
@@ -96,6 +98,7 @@ def load(path: PathLike) -> dict[str, Any]:
             "table": estimates.drop("covariance"),
             "notices": tuple(manifest["notices"]),
             "_covariance": estimates["covariance"].to_numpy(),
+            "_gains": frames.get("gains"),
             "_profiles": profiles,
             "_method": manifest["method"],
             "_sources": (str(folder.resolve()),),

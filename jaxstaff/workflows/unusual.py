@@ -9,7 +9,7 @@ from jaxstaff.tables.counts import Counts
 from jaxstaff.workflows.profiles import Floats, Grid, ratio
 
 # A day is unusual this many robust deviations, and this share, from its usual total.
-_DEVIATIONS, _SHARE = 4.0, 0.1
+_DEVIATIONS, _SHARE = 4.5, 0.1
 # An outage is a run of slots below this share of their usual counts, which add up to this many.
 _TRICKLE, _LOST = 0.1, 25.0
 # A spike is one slot at this multiple of its usual count, and this many robust deviations above it.

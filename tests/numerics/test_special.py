@@ -24,12 +24,12 @@ def test_incomplete_gamma_matches_high_precision():
 
 def test_root_and_its_derivatives_follow_from_the_equation():
     def root(c):
-        return falling_root(lambda x: c - x**3, jnp.ones(()), jnp.ones(()), jnp.zeros(()))
+        return falling_root(lambda x, c: c - x**3, (c,), jnp.ones(()), jnp.ones(()), jnp.zeros(()))
 
     np.testing.assert_allclose([root(8.0), jax.grad(root)(8.0), jax.jacfwd(root)(8.0)], [2, 1 / 12, 1 / 12], rtol=1e-12)
     np.testing.assert_allclose(jax.hessian(root)(8.0), -1 / 144, rtol=1e-10)
     assert root(-1.0) == 0
-    assert np.isnan(falling_root(lambda x: 1 + 0 * x, jnp.ones(()), jnp.ones(()), jnp.zeros(())))
+    assert np.isnan(falling_root(lambda x: 1 + 0 * x, (), jnp.ones(()), jnp.ones(()), jnp.zeros(())))
 
 
 def test_box_step_beats_a_grid():

@@ -57,7 +57,7 @@ def test_basic_alpha_is_linear_for_a_mixture_and_square_root_for_poisson():
 def test_load_variance_adds_the_estimated_rates_variance():
     rates, service = np.array([[100.0, 400]]), Exponential(1e-7)
     known, estimated = (
-        jax.jit(lambda d: d.load)(Demand(GCIR(0.5, 0.3, 0.8), rates, 0.5, service, observed=n, closed=46))
+        jax.jit(lambda d: d.load())(Demand(GCIR(0.5, 0.3, 0.8), rates, 0.5, service, observed=n, closed=46))
         for n in (None, 0 * rates + 4)
     )
     expected = np.diag(dense_covariance(rates[0], 0.5, 0.5, 0.3, 0.8)) / (4 * 0.5**2) * service.mean**2

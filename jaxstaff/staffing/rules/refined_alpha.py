@@ -2,14 +2,16 @@
 
 import math
 
-import jax
 import jax.numpy as jnp
 
+from jaxstaff.numerics.compiling import quick_jit
 from jaxstaff.simulation.tally import MEASURES
 from jaxstaff.staffing.demand import Demand, Slots, Targets
 from jaxstaff.staffing.hedge import hedged, normal_quantile
 from jaxstaff.staffing.rules.basic_alpha import alpha_spread
 from jaxstaff.staffing.trials import Trials, bracket
+
+_spread = quick_jit(alpha_spread)
 
 
 def refined_alpha(demand: Demand, targets: Targets, trials: Trials) -> Slots:
@@ -30,7 +32,7 @@ def refined_alpha(demand: Demand, targets: Targets, trials: Trials) -> Slots:
         return float((getattr(tally, top) * open_).sum() / jnp.maximum((getattr(tally, bottom) * open_).sum(), 1e-9))
 
     # The search starts from the basic rule's δ (equation 32), and steps by the number in service's deviation.
-    basic = float(jax.jit(alpha_spread)(tuned).sum() / _scale(tuned).sum())
+    basic = float(_spread(tuned).sum() / _scale(tuned).sum())
     unit = math.hypot(basic, float(jnp.sqrt(tuned.steady_load).sum() / _scale(tuned).sum()))
     target = float(targets.delay)
     ends = bracket(
