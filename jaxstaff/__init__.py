@@ -27,7 +27,9 @@ if TYPE_CHECKING:
     from jaxstaff.workflows.planned import Plan as Plan
     from jaxstaff.workflows.replay import replay as replay
     from jaxstaff.workflows.sample import sample as sample
+    from jaxstaff.workflows.sensitivity import sensitivity as sensitivity
     from jaxstaff.workflows.simulate import simulate as simulate
+    from jaxstaff.workflows.sweep import sweep as sweep
     from jaxstaff.workflows.tail import tail as tail
 
 # Imported on first use, so that `jaxstaff --help` does not wait for JAX.
@@ -47,6 +49,8 @@ _HOMES = {
     "replay": "workflows.replay",
     "erlang": "workflows.erlang",
     "diagnose": "workflows.diagnose",
+    "sensitivity": "workflows.sensitivity",
+    "sweep": "workflows.sweep",
     "capacity": "workflows.capacity",
     "tail": "workflows.tail",
     "demo": "workflows.demo",

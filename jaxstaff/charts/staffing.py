@@ -1,11 +1,14 @@
 """Charts of a plan and of how it fares."""
 
+from itertools import cycle
+
 import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from jaxstaff.charts.style import BLUE, GREY, INK, ORANGE, OTHERS, by_clock, finish, hour, steps
 
+_MOST_DAYS = 8
 _LABELS = {
     "delay_probability": "Share who waited",
     "service_level": "Service level",
@@ -43,3 +46,35 @@ def backtest(axes: Axes, slots: pl.DataFrame, column: str, target: float) -> Non
     if not column.endswith("_s"):
         axes.yaxis.set_major_formatter(PercentFormatter(1))
     finish(axes, "On days the fit never saw", None, _LABELS[column])
+
+
+def elasticities(axes: Axes, table: pl.DataFrame) -> None:
+    """The percent change in agent-hours for each input 10% higher."""
+    table = table.filter(pl.col("elasticity") != 0).sort(pl.col("elasticity").abs())
+    _signed_bars(axes, table["parameter"].to_list(), 10 * table["elasticity"], "{:+.1f}%")
+    finish(axes, "If one input were 10% higher", "Change in agent-hours (%)", None)
+
+
+def influence(axes: Axes, days: pl.DataFrame) -> None:
+    """The days without which the agent-hours would change most."""
+    days = days[:_MOST_DAYS].reverse()
+    _signed_bars(axes, days["date"].cast(pl.String).to_list(), days["change"], "{:+,.1f}")
+    finish(axes, "The most influential days", "Change in agent-hours without the day", None)
+
+
+def _signed_bars(axes: Axes, labels: list[str], values: pl.Series, style: str) -> None:
+    bars = axes.barh(labels, values, color=[ORANGE if value > 0 else BLUE for value in values], height=0.6)
+    axes.bar_label(bars, fmt=style, padding=3, fontsize=9)
+    axes.axvline(0, color=INK, linewidth=0.8)
+    axes.use_sticky_edges = False
+    axes.margins(x=0.25)
+
+
+def frontier(axes: Axes, table: pl.DataFrame, column: str) -> None:
+    """Agent-hours against the service that they buy."""
+    curves = table.sort(column).partition_by("growth", "service_s")
+    for curve, colour in zip(sorted(curves, key=lambda curve: curve.row(0)[1:3]), cycle((BLUE, ORANGE, *OTHERS))):
+        label = f"×{curve['growth'][0]:g}, {curve['service_s'][0]:g} s"
+        axes.plot(curve[column], curve["agent_hours"], "o-", color=colour, markersize=3.5, label=label)
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    finish(axes, "What better service costs", _LABELS[column], "Agent-hours", legend=len(curves) <= 9)

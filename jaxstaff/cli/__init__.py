@@ -17,6 +17,8 @@ _NAMES = (
     "simulate",
     "sample",
     "diagnose",
+    "sensitivity",
+    "sweep",
     "erlang",
     "capacity",
     "tail",

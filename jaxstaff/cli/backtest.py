@@ -3,7 +3,6 @@
 import jaxstaff as js
 from jaxstaff.cli import groups
 from jaxstaff.cli.command import Command, Options, Table, need
-from jaxstaff.cli.data_options import DATA
 from jaxstaff.cli.option import Option
 from jaxstaff.cli.saving import saved
 
@@ -25,21 +24,9 @@ OWN = (
     Option("refit", "1w", "How often --rolling refits."),
     Option("lookback", "8w", "How far back each --rolling fit looks. Default: to the start."),
     Option("rule", "NAME[,NAME]", f"Any of {groups.RULE_NAMES}. Default: the first two."),
+    groups.BUDGET,
     Option("replications", "N", "How often to replay with new service times. Default: by volume."),
     Option("by_slot", "", "Print the measures by time of day.", bool),
     groups.TABLE_OUT,
 )
-COMMAND = Command(
-    run,
-    {
-        "Backtest": OWN,
-        "Service": groups.SERVICE,
-        "Targets": groups.TARGETS,
-        "Rules": groups.TUNING,
-        "Data": DATA,
-        "Fit": groups.FIT,
-        "Run": groups.RUN,
-    },
-    groups.HISTORY,
-    brief=8,
-)
+COMMAND = Command(run, {"Backtest": OWN, **groups.PLANNING}, groups.HISTORY, brief=8)

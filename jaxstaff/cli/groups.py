@@ -1,5 +1,6 @@
 """The options that several commands share. Their names are the Python arguments."""
 
+from jaxstaff.cli.data_options import DATA
 from jaxstaff.cli.option import Option
 
 HISTORY = ("DATA...", "Files of arrivals (CSV, TSV, gzip, xlsx, Parquet), or - for standard input.")
@@ -78,3 +79,9 @@ SPLIT = (
     Option("train", "A..B", "The days to fit on. Default: those before the test."),
     Option("test", "C..D", "The days to replay. Default: those after the training, or the last third."),
 )
+BUDGET = Option(
+    "budget", "HOURS", "Spread this many agent-hours for the best service; a target only names the measure."
+)
+
+# Every command that plans takes these, under these headings.
+PLANNING = {"Service": SERVICE, "Targets": TARGETS, "Rules": TUNING, "Data": DATA, "Fit": FIT, "Run": RUN}

@@ -3,7 +3,7 @@
 import jaxstaff as js
 from jaxstaff.cli import groups
 from jaxstaff.cli.command import Command, Options, Table, need
-from jaxstaff.cli.data_options import DATA, inputs
+from jaxstaff.cli.data_options import inputs
 from jaxstaff.cli.option import Option
 from jaxstaff.cli.output import aligned
 from jaxstaff.common import notices
@@ -34,17 +34,5 @@ def run(options: Options) -> Table:
 
 OUT = Option("out", "DIR", "Write plan.csv, totals.csv, the fit and report.html in this folder.", path=True)
 BACKTEST = Option("backtest", "", "Also backtest the rule beside Erlang's, for the report.", bool)
-COMMAND = Command(
-    run,
-    {
-        "Service": groups.SERVICE,
-        "Targets": groups.TARGETS,
-        "Plan": (groups.RULE, OUT, *groups.TUNING),
-        "Backtest": (BACKTEST, *groups.SPLIT),
-        "Data": DATA,
-        "Fit": groups.FIT,
-        "Run": groups.RUN,
-    },
-    groups.HISTORY_OR_FIT,
-    brief=9,
-)
+OWN = (groups.RULE, groups.BUDGET, OUT, BACKTEST, *groups.SPLIT)
+COMMAND = Command(run, {"Plan": OWN, **groups.PLANNING}, groups.HISTORY_OR_FIT, brief=9)

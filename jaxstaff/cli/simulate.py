@@ -3,7 +3,6 @@
 import jaxstaff as js
 from jaxstaff.cli import groups
 from jaxstaff.cli.command import Command, Options, Table, need
-from jaxstaff.cli.data_options import DATA
 from jaxstaff.cli.option import Option
 from jaxstaff.cli.saving import saved
 
@@ -26,17 +25,4 @@ OWN = (
     Option("overall", "", "Print one row a series.", bool),
     groups.TABLE_OUT,
 )
-COMMAND = Command(
-    run,
-    {
-        "Simulate": OWN,
-        "Service": groups.SERVICE,
-        "Targets": groups.TARGETS,
-        "Rules": (groups.RULE, *groups.TUNING),
-        "Data": DATA,
-        "Fit": groups.FIT,
-        "Run": groups.RUN,
-    },
-    ("FIT|DATA...", "A saved fit, or files of arrivals."),
-    brief=11,
-)
+COMMAND = Command(run, {"Simulate": (*OWN, groups.RULE), **groups.PLANNING}, groups.HISTORY_OR_FIT, brief=11)

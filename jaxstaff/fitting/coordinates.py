@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxstaff.models import GCIR
+from jaxstaff.models.taylor import TaylorModel
 from jaxstaff.numerics.pytree import Real
 from jaxstaff.numerics.special import decay_mean, decay_pair_mean, safe_sqrt
 
@@ -60,6 +61,23 @@ def to_model(point: Point, centre: Float[Array, "*series"], slot: Real) -> GCIR:
     alpha, phi, x = natural(point)
     variance = phi * jnp.exp(-alpha * (centre - jnp.log(slot))) / (slot * decay_pair_mean(x))
     return GCIR(alpha, x / slot, safe_sqrt(variance * jnp.where(x > 0, 2 * x / slot, 1)))
+
+
+def relative_variance(model: TaylorModel, centre: Float[Array, "*series"], slot: Real) -> Array:
+    """φ of a model, for slots of `slot` hours whose typical count is e^`centre`."""
+    return (
+        model.variance
+        * slot
+        * decay_pair_mean(jnp.asarray(model.kappa * slot, centre.dtype))
+        * jnp.exp(model.alpha * (centre - jnp.log(slot)))
+    )
+
+
+def from_model(model: TaylorModel, centre: Float[Array, "*series"], slot: Real) -> Point:
+    """The inverse of `to_model`."""
+    return jnp.stack(
+        [jnp.asarray(model.alpha), size(relative_variance(model, centre, slot)), speed(model.kappa * slot)]
+    )
 
 
 def _box(alpha: tuple[float, float], phi: float, x: tuple[float, float]) -> tuple[tuple[float, ...], ...]:

@@ -11,7 +11,7 @@ from jaxtyping import Array, Float, Int
 # Neighbouring days share passing events, and days a week apart share an estimated mean.
 _NEAREST, _FARTHEST = 2, 6
 _STRETCHES = 4
-_SIGNIFICANT = 2.0
+_SIGNIFICANT = 3.0
 
 
 def stretches(slots: int) -> np.ndarray:

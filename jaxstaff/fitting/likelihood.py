@@ -16,11 +16,10 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from jaxstaff.fitting.coordinates import Point, Terms, terms, terms_of
+from jaxstaff.fitting.coordinates import Point, Terms, relative_variance, terms, terms_of
 from jaxstaff.fitting.residuals import Residuals, residuals
 from jaxstaff.models.taylor import TaylorModel
 from jaxstaff.numerics.pytree import Real
-from jaxstaff.numerics.special import decay_pair_mean
 
 
 def log_likelihood(
@@ -34,7 +33,7 @@ def log_likelihood(
     counts = jnp.asarray(counts, jnp.result_type(counts, float))
     data, _ = residuals(counts[None], reml=reml)
     alpha, x = jnp.asarray(model.alpha, counts.dtype), jnp.asarray(model.kappa * slot, counts.dtype)
-    phi = model.variance * slot * decay_pair_mean(x) * jnp.exp(alpha * (data.centre - jnp.log(slot)))
+    phi = relative_variance(model, data.centre, slot)
     return -(loss(terms_of(alpha, phi, x), data) + data.constant)
 
 

@@ -6,17 +6,20 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from jaxstaff.charts import diagnostics
+from jaxstaff.charts import diagnostics, staffing
 from jaxstaff.common import units, version
 from jaxstaff.report import attention, wording
 from jaxstaff.report.html import Page
 from jaxstaff.report.wording import number, percent
 from jaxstaff.runtime.devices import Local
 from jaxstaff.runtime.precision import in_float64
+from jaxstaff.staffing.table import RULES
 from jaxstaff.workflows.backtest import Backtest
 from jaxstaff.workflows.diagnose import diagnose_fit
 from jaxstaff.workflows.figures import profile_charts
 from jaxstaff.workflows.planned import Plan, formula, overall
+from jaxstaff.workflows.sensitivity import sensitivity_part
+from jaxstaff.workflows.setting import BUDGET
 from jaxstaff.workflows.unusual import advice, unusual_days
 
 _DETAILED, _RANKED, _MOST_WARNINGS = 2, 25, 30
@@ -157,6 +160,19 @@ def _series(page: Page, plan: Plan, name: str, backtest: Backtest | None, level:
         ("Day", "Arrivals", "Agent-hours", "Scheduled hours", "Erlang's hours", "Peak agents"),
         ((day, *map(number, rest)) for day, *rest in days.iter_rows()),
     )  # type: ignore[attr-defined]
+
+    if plan.rule != BUDGET and not RULES[plan.rule].simulated:
+        page.heading("What moves the answer", level)
+        page.text(
+            "Volume and service time are inputs that you know or control; "
+            "alpha, kappa and sigma describe how arrivals vary."
+        )
+        slopes = sensitivity_part(
+            fit, setting=plan._setting, rule=plan.rule, by_slot=False, influence=False, local=Local()
+        )
+        page.charts(
+            [partial(staffing.elasticities, table=slopes["table"])], "The change in agent-hours with each input"
+        )
 
     if backtest is not None and name in backtest.table["series"]:
         _backtest(page, backtest, name, level)

@@ -7,6 +7,7 @@ import numpy as np
 from jaxstaff.common import units
 from jaxstaff.workflows import goals
 from jaxstaff.workflows.planned import Plan
+from jaxstaff.workflows.setting import BUDGET
 
 MODELS = {
     "poisson": "arrivals vary no more than chance alone would make them",
@@ -72,4 +73,6 @@ def assumptions(plan: Plan, totals: dict[str, Any]) -> list[str]:
 
 def goal(plan: Plan) -> str:
     """What the plan is for."""
+    if plan.rule == BUDGET:
+        return "the budget buys the best service overall"
     return f"in every slot {goals.describe(plan._setting.targets)}"

@@ -44,12 +44,12 @@ def map_chunks(
     """
     devices, size, quick = chunking
     compiled, split, whole = _compiled(kernel, devices, quick, tuple(sorted(static.items())))
-    width = size * len(devices)
+    width, placed = size * len(devices), in_float64(jax.device_put)(shared, whole)
 
     @in_float64
     def run(first: int) -> Any:
         batch = take(np.minimum(np.arange(first, first + width), count - 1))
-        result = compiled(jax.device_put(batch, split), *jax.device_put(shared, whole))
+        result = compiled(jax.device_put(batch, split), *placed)
         return jax.tree.map(lambda array: np.asarray(array)[: count - first], result)
 
     firsts = range(0, count, width)

@@ -23,12 +23,14 @@ class Rule(NamedTuple):
         staff: `(demand, targets)` to fractional agents. A `simulated` rule also takes `Trials`, and is
             neither traced nor differentiated.
         delay_only: whether the one waiting target that it can serve is the delay probability.
+        kin: the closed-form rule nearest to a simulated one.
         queue: the formulas by which its plan's service is predicted.
     """
 
     staff: Callable[..., Slots]
     delay_only: bool = False
     simulated: bool = False
+    kin: str = "mixed-erlang"
     queue: Callable[[Demand], Queue] = mixed_queue
 
 
@@ -37,9 +39,9 @@ RULES = {
     "erlang": Rule(erlang, queue=steady_queue),
     "sqrt": Rule(sqrt, delay_only=True),
     "basic-alpha": Rule(basic_alpha, delay_only=True),
-    "refined-alpha": Rule(refined_alpha, delay_only=True, simulated=True),
+    "refined-alpha": Rule(refined_alpha, delay_only=True, simulated=True, kin="basic-alpha"),
     "calibrated": Rule(calibrated, simulated=True),
     "offered-load": Rule(offered_load, delay_only=True),
-    "slope": Rule(slope, delay_only=True, simulated=True),
+    "slope": Rule(slope, delay_only=True, simulated=True, kin="offered-load"),
     "peakedness": Rule(peakedness, delay_only=True),
 }

@@ -18,6 +18,7 @@ from jaxstaff.staffing.rounding import staffed
 from jaxstaff.tables.counts import Counts
 from jaxstaff.tables.dataset import HistoryPart, loaded, open_history
 from jaxstaff.workflows import goals
+from jaxstaff.workflows.budget import spread
 from jaxstaff.workflows.calibration import replays
 from jaxstaff.workflows.demands import batches
 from jaxstaff.workflows.estimation import Fitting, estimate
@@ -25,10 +26,10 @@ from jaxstaff.workflows.fit import assemble, failures
 from jaxstaff.workflows.fitted import Fit, place_of
 from jaxstaff.workflows.folds import Split
 from jaxstaff.workflows.measures import Ratios
-from jaxstaff.workflows.planned import Plan
+from jaxstaff.workflows.planned import Plan, overall
 from jaxstaff.workflows.profiles import Floats
 from jaxstaff.workflows.result import Result
-from jaxstaff.workflows.setting import Setting
+from jaxstaff.workflows.setting import BUDGET, Setting
 from jaxstaff.workflows.simulator import PROBES, Simulator
 from jaxstaff.workflows.staffing import apply_rule, simulator_for
 
@@ -98,12 +99,16 @@ def backtest(
             other; without either, the last third of the days is tested.
         rolling: refit every `refit` (a week by default) on the `lookback` before (all, by default).
         replications: how often the days are replayed with new service times. Default: 2 to 32, by volume.
-        **options: those of `jaxstaff.plan`: the service time, the targets, `seed` and so on.
+        **options: those of `jaxstaff.plan`: the service time, the targets, `seed` and so on. A
+            `budget` adds its plan to the rules.
     """
     execution, setting, fitting = Execution.take(options), Setting.take(options), Fitting.take(options)
     rules = tuple(dict.fromkeys(setting.rule(name) for name in (rule.split(",") if isinstance(rule, str) else rule)))
     if setting.growth != 1:
         notices.warn("--growth raises the plans, and the test days are replayed as they were.")
+    goals.require(setting.targets)
+    if setting.budget is not None:
+        rules = tuple(dict.fromkeys((BUDGET, *rules)))
     repeats = None if replications is None else units.whole(replications, "--replications", 1, 1000)
     task = partial(
         _backtest_part,
@@ -114,7 +119,9 @@ def backtest(
         repeats=repeats,
     )
     with notices.collecting() as heard:
-        _, parts = open_history(data, options, execution.part_size(_PART), remote=execution.is_remote)
+        # Series that share a budget cannot be parted.
+        size = execution.part_size(_PART) if setting.budget is None else 2**30
+        _, parts = open_history(data, options, size, remote=execution.is_remote and setting.budget is None)
         results = execution.run("Backtest", task, parts)
         fits = joined(results, "fits")
         if not any("overall" in frames for frames in results):
@@ -140,6 +147,8 @@ def backtest_of(plan: Plan, **split: Any) -> Backtest:
         raise InputError("A fit of streamed Parquet keeps no history to backtest; run `jaxstaff backtest` on the data.")
     models = fit.table["model"].unique().to_list()
     options = plan._setting.written | {"growth": 1, "model": models, "method": fit._method, "fit_hours": fit._hours}
+    if not goals.named(plan._setting.targets):
+        options["delay"] = np.clip(overall(plan.totals)["delay_probability"], 1e-6, 0.99)
     return backtest(fit._history, rule=(plan.rule, "erlang"), **split, **options)
 
 
@@ -167,13 +176,13 @@ def _backtest_part(
         past = counts._select(days=train)
         fit = assemble([estimate(past, fitting, local)], fitting, past)
         day = fit._profiles.grid.day_of(counts.dates, len(test))
+        shared = spread(fit, setting, local) if BUDGET in rules and fit.table["best"].any() else np.zeros(0)
         for batch in batches(fit, setting):
             known = test & (day >= 0) & fit._profiles.arrays["observed"][batch.rows].any(2)[:, day]
             latest |= {row: fit._select(row, row + 1, history=False) for row in batch.rows}
             for rule in rules:
-                whole = staffed(
-                    apply_rule(fit, batch, setting, rule, local).agents, batch.demand.is_open, setting.min_agents
-                )
+                planned = shared[batch.rows] if rule == BUDGET else apply_rule(fit, batch, setting, rule, local).agents
+                whole = staffed(planned, batch.demand.is_open, setting.min_agents)
                 agents[rule][batch.rows] = np.where(
                     known[..., None], np.asarray(whole)[:, day], agents[rule][batch.rows]
                 )

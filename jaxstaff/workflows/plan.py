@@ -8,14 +8,18 @@ import numpy as np
 import polars as pl
 
 from jaxstaff.common import notices, units
+from jaxstaff.common.errors import InputError
 from jaxstaff.models import Duration, Exponential
+from jaxstaff.runtime.devices import Local
 from jaxstaff.runtime.parts import Execution, joined
+from jaxstaff.runtime.precision import in_float64
 from jaxstaff.staffing.table import RULES
+from jaxstaff.workflows.budget import spread
 from jaxstaff.workflows.fit import as_fit
 from jaxstaff.workflows.fitted import Fit
 from jaxstaff.workflows.planned import Plan, formula, overall
 from jaxstaff.workflows.planning import plan_part
-from jaxstaff.workflows.setting import Setting
+from jaxstaff.workflows.setting import BUDGET, Setting
 from jaxstaff.workflows.unusual import advice, unusual_days
 
 _PART, _SIMULATED_PART = 512, 1
@@ -39,6 +43,7 @@ def plan(
     min_agents: int = 0,
     growth: float = 1,
     rule: str = "mixed-erlang",
+    budget: float | None = None,
     **options: Any,
 ) -> Plan:
     """Staff each slot with the fewest agents that meet every target given.
@@ -56,12 +61,18 @@ def plan(
         min_agents: the least staff of an open slot.
         growth: a factor on the volume.
         rule: see `docs/rules.md`.
+        budget: agent-hours to spread over all slots and series for the best overall service. A target then
+            only names the measure, which is the delay probability by default.
         **options: the rules' options (`sipp`, `measure`, `calibrate_on`, `seed` and so on), and those of
             `jaxstaff.fit`. With a fit, `model` chooses among its models.
     """
     options |= {name: value for name, value in locals().items() if name not in ("data", "rule", "options")}
     execution, setting = Execution.take(options), Setting.take(options)
-    rule = setting.rule(rule)
+    if budget is not None and rule not in ("mixed-erlang", BUDGET):
+        raise InputError(
+            f"--budget spreads its hours by the formulas of mixed-erlang, and cannot follow --rule {rule}."
+        )
+    rule = setting.rule(rule if budget is None else BUDGET)
     with notices.collecting() as heard:
         result = plan_with(as_fit(data, options, execution), setting, rule, execution)
     _summarise(result)
@@ -70,12 +81,28 @@ def plan(
 
 def plan_with(fit: Fit, setting: Setting, rule: str, execution: Execution) -> Plan:
     """`plan`, with its options sorted."""
+    if rule == BUDGET:
+        return _budgeted(fit, setting, execution.local)
     simulated = RULES[rule].simulated
     parts = fit._split(
         execution.part_size(_SIMULATED_PART if simulated else _PART), history=simulated or rule == "peakedness"
     )
     results = execution.run("Plan", partial(plan_part, setting=setting, rule=rule), parts)
     result = Plan(joined(results, "plan"), (), joined(results, "totals"), fit, rule, setting)
+    _remark(result)
+    return result
+
+
+@in_float64
+def _budgeted(fit: Fit, setting: Setting, local: Local) -> Plan:
+    """The series share their hours, so they are planned together, in this process."""
+    tables = partial(plan_part, fit, rule=BUDGET, local=local, given=spread(fit, setting, local))
+    frames = tables(setting=setting)
+    if not setting.targets.limits:
+        # Erlang's formula is asked for the service that the budget buys.
+        reached = np.clip(overall(frames["totals"])["delay_probability"], 1e-6, 0.99)
+        frames = tables(setting=replace(setting, targets=replace(setting.targets, delay=reached)))
+    result = Plan(frames["plan"], (), frames["totals"], fit, BUDGET, setting)
     _remark(result)
     return result
 

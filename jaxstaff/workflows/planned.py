@@ -45,6 +45,13 @@ class Plan(Result):
         return staffing_charts(self.table.filter(series=row["series"]), self.fit._profiles.grid.slot, formula(row))
 
 
+def with_defaults(data: Any, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """If `data` is a plan, its fit, and `options` over the plan's own."""
+    if not isinstance(data, Plan):
+        return data, options
+    return data.fit, data._setting.written | {"rule": data.rule} | options
+
+
 def formula(totals: dict[str, Any]) -> str:
     """The name of the Erlang formula that a plan is compared with."""
     return "Erlang C" if totals["patience_s"] is None else "Erlang A"

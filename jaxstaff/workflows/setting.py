@@ -16,6 +16,8 @@ from jaxstaff.workflows.distributions import distribution
 from jaxstaff.workflows.processes import process_of
 from jaxstaff.workflows.sipp import variant
 
+# What stands in a rule's place when hours are spread and no target is met.
+BUDGET = "budget"
 _MEASURES = {"arrivals": "delay_probability", "all-busy": "all_busy_probability", "queue": "queue_probability"}
 
 
@@ -41,6 +43,7 @@ class Setting:
     min_agents: int
     growth: float
     sipp: tuple[str, str | None, str | None]
+    budget: float | None
     drift: bool
     arrivals: UnitProcess | None
     arrival_scv: float | None
@@ -69,6 +72,7 @@ class Setting:
         sipp: str = "avg",
         sipp_min: str | None = None,
         sipp_max: str | None = None,
+        budget: float | str | None = None,
         drift: str = "auto",
         arrivals: str | UnitProcess | None = None,
         arrival_scv: float | None = None,
@@ -93,6 +97,9 @@ class Setting:
             min_agents=units.whole(min_agents, "--min-agents", 0, 10**7),
             growth=units.growth(growth),
             sipp=(variant(sipp, sipp_min, sipp_max), sipp_min, sipp_max),
+            budget=None
+            if budget is None
+            else units.number(str(budget).removesuffix("h"), "--budget in agent-hours", above=True),
             drift=choice(drift, ("auto", "none"), "--drift") == "auto",
             arrivals=None if arrivals is None else process_of(arrivals),
             arrival_scv=None if arrival_scv is None else units.number(arrival_scv, "--arrival-scv", 0, 1e6),
@@ -112,6 +119,8 @@ class Setting:
 
     def rule(self, written: str) -> str:
         """The rule's name, if it can serve these targets."""
+        if written == BUDGET and self.budget is not None:
+            return BUDGET
         name = choice(written, RULES, "--rule")
         goals.require(self.targets)
         others = [

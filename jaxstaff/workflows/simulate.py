@@ -64,6 +64,8 @@ def simulate(
     setting = Setting.take(options)
     if staff is not None and "rule" in options:
         raise InputError("Give either a staffing to simulate or a --rule to make one, not both.")
+    if staff is None and setting.budget is not None:
+        raise InputError("To simulate a budget, plan it first and pass that plan.")
     rule = setting.rule(options.pop("rule", "mixed-erlang")) if staff is None else None
     with notices.collecting() as heard:
         fit = as_fit(data, options, execution)

@@ -126,12 +126,14 @@ class Simulator:
             agents.astype(np.int32), handling, demand.slot, demand.service, demand.patience, np.float64(self.within)
         )  # type: ignore[arg-type]
         block, room = sizes(int(agents.max()), float(np.sum(demand.growth * demand.rates[days]) * demand.slot))
+        # Many short replications go 16 to a call, and a few long ones go one to a core.
+        lanes = 16 if len(numbers) >= 64 else 1
         tally = map_chunks(
             serve_paths,
             lambda rows: (numbers[rows], jax.tree.map(lambda a: a[rows % len(a)], streams)),
             len(numbers),
             (jax.random.fold_in(self.key, 1), system),
-            self.local.chunking(len(numbers), 100 * (block + agents.size * (probes + 1)), 1, few=0),
+            self.local.chunking(len(numbers), 100 * (block + agents.size * (probes + 1)), lanes, few=0),
             block=block,
             room=room,
             probes=probes,
