@@ -19,7 +19,11 @@ bench: .venv/.bench
 	$(BIN)/python -m benchmarks
 
 experiments: .venv/.base
-	$(BIN)/jaxstaff reproduce configs/papers/*.toml
+	@for config in configs/papers/*.toml; do \
+		echo "== $$config"; \
+		if [ -z "$$JAXSTAFF_DATA" ] && grep -q JAXSTAFF_DATA $$config; then echo "Skipped: JAXSTAFF_DATA is not set."; \
+		else $(BIN)/jaxstaff reproduce $$config --format table --quiet || exit; fi; \
+	done
 
 clean:
 	rm -rf .venv

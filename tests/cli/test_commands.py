@@ -18,7 +18,10 @@ def python(code):
 
 
 def test_help_does_not_import_jax():
-    code = "import sys; from jaxstaff.cli import app; app(['plan', '--help'], standalone_mode=False); print('jax' in sys.modules)"
+    code = (
+        "import sys; from jaxstaff.cli import app;"
+        "app(['plan', '--help'], standalone_mode=False); print('jax' in sys.modules)"
+    )
     assert python(code).endswith("False\n")
 
 
@@ -52,22 +55,9 @@ def test_demo_ends_with_the_backtest_beside_erlang(cli):
 
 def test_fit_plan_and_simulate_chain_through_files(cli, calls_csv, tmp_path):
     fit = cli.table("fit", "-", "--profile", "day", "--out", tmp_path / "fit", stdin=calls_csv.read_bytes())
-    assert fit.columns[:14] == [
-        "series",
-        "model",
-        "status",
-        "days",
-        "loglik",
-        "aic",
-        "bic",
-        "best",
-        "alpha",
-        "kappa",
-        "sigma",
-        "alpha_se",
-        "kappa_se",
-        "sigma_se",
-    ]
+    assert " ".join(fit.columns[:14]) == (
+        "series model status days loglik aic bic best alpha kappa sigma alpha_se kappa_se sigma_se"
+    )
     plan = cli.table("plan", tmp_path / "fit", *TARGET, "--out", tmp_path / "plan")
     assert_frame_equal(plan, cli.table("plan", calls_csv, "--profile", "day", *TARGET))
     assert_frame_equal(plan, cli.table("plan", tmp_path / "plan", *TARGET, "--out", tmp_path / "plan"))

@@ -19,10 +19,11 @@ def test_the_folder_holds_a_self_contained_page_with_the_answer_first(planned, h
     page = (tmp_path / "plan" / "report.html").read_text()
     assert f"Staff {planned.totals['agent_hours'][0]:,.0f} agent-hours a day" in page[: page.index("<svg")]
     headings = re.findall("<h2>(.*?)</h2>", page)
-    assert headings[:3] + headings[-3:] == [
+    assert headings == [
         "How arrivals vary",
         "Why this model",
         "Staffing by day",
+        "What moves the answer",
         "Would it have worked?",
         "Assumptions",
         "Warnings",

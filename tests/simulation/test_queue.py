@@ -77,13 +77,12 @@ def test_no_array_is_copied_for_each_customer():
     text = (
         queue_waits.lower(times, times, Schedule(np.array([np.inf]), staff, staff), most_servers=5).compile().as_text()
     )
-    bodies = [
-        body
-        for body in text.split("\n\n")
-        if body.count("dynamic-update-slice") > 1 and " while(" in body and "broadcast" not in body
-    ]
-    assert bodies
-    assert not any(re.search(r"\[\d{3,}\]\S* copy\(", body) for body in bodies)
+    blocks = {re.match(r"\s*(?:ENTRY )?(%\S+)", block)[1]: block for block in text.split("\n\n") if " -> " in block}
+    # The loop over customers holds the two inner loops, and draws up no arrays of its own.
+    bodies = [blocks[name] for name in re.findall(r"body=(%[^\s,]+)", text)]
+    inner = [body for body in bodies if body.count(" while(") == 2 and "concatenate" not in body]
+    assert inner
+    assert not any(re.search(r"\[\d{3,}\]\S* copy\(", body) for body in inner)
 
 
 def steady(agents, rate, service, patience=None, infinite=False, probes=20):

@@ -9,17 +9,9 @@ from tests.support import long_frame
 
 def test_each_slot_has_the_fewest_agents_that_meet_the_target(planned):
     table = planned.table
-    assert table.columns[:9] == [
-        "series",
-        "day",
-        "start",
-        "arrivals",
-        "load",
-        "agents",
-        "scheduled",
-        "delay_probability",
-        "service_level",
-    ]
+    assert " ".join(table.columns[:9]) == (
+        "series day start arrivals load agents scheduled delay_probability service_level"
+    )
     assert table["delay_probability"].is_between(0.035, 0.05).all()
     assert (table["agents"] == table["fractional_agents"].ceil()).all()
     assert table["mean_wait_s"].is_null().all()
@@ -59,10 +51,12 @@ def test_closed_slots_and_empty_series_need_nobody(history):
     assert np.isfinite(plan.table.drop("series", "day", "start", "mean_wait_s").to_numpy()).all()
 
 
-def test_handle_times_by_slot_serve_as_the_service_time(history, planned):
-    frame = long_frame(history).with_columns(aht=pl.when(pl.col("time").dt.hour() >= 12).then(600).otherwise(300))
-    loads = js.plan(frame, delay=0.05, profile="day").table["load"] / planned.table["load"]
-    np.testing.assert_allclose(loads[[3, 11]], [1, 2], rtol=0.01)
+def test_handle_times_by_slot_serve_as_the_service_time(history):
+    # The rates are flat, so that each slot's load has settled at λ times its handle time.
+    frame = long_frame(history).with_columns(
+        calls=120, aht=pl.when(pl.col("time").dt.hour() >= 12).then(600).otherwise(300)
+    )
+    np.testing.assert_allclose(js.plan(frame, delay=0.05, profile="day").table["load"][[3, 11]], [20, 40], rtol=0.01)
 
 
 def test_sipp_variants_take_the_rates_within_the_slot(history):

@@ -68,27 +68,20 @@ def test_samples_of_a_fit_have_its_moments_and_repeat(fitted):
     "options", [{}, {"rate": 5}, {"rate": 5, "model": "mixture", "sigma": -1}, {"rate": -RATES, "model": "poisson"}]
 )
 def test_bad_samples_are_refused(options):
-    with pytest.raises(js.InputError, match="--(rate|sigma)"):
+    with pytest.raises(js.InputError, match=r"--(rate|sigma)"):
         js.sample(**options)
 
 
 @pytest.fixture(scope="module")
 def long_history():
-    return centre(1, seed=3, days=300)
+    return centre(1, seed=3, days=1500)
 
 
 def test_backtest_proves_the_plan_and_shows_erlang_short(long_history):
     result = js.backtest(long_history, service="5m", delay=0.1, rule="mixed-erlang,erlang,calibrated")
-    assert result.table.columns[:8] == [
-        "series",
-        "rule",
-        "delay_probability",
-        "service_level",
-        "mean_wait_s",
-        "abandonment",
-        "slot_error",
-        "agent_hours",
-    ]
+    assert " ".join(result.table.columns[:8]) == (
+        "series rule delay_probability service_level mean_wait_s abandonment slot_error agent_hours"
+    )
     mixed, erlang, calibrated = result.table["delay_probability"]
     assert abs(mixed - 0.1) < 0.035 and abs(calibrated - 0.1) < 0.03 and erlang > 0.2
     assert result.table["slot_error"][1] == pytest.approx(

@@ -8,12 +8,17 @@ from jaxstaff.staffing.hedge import hedged, normal_quantile
 def offered_load(demand: Demand, targets: Targets) -> Slots:
     """m + β√v + ½, for a delay target, where m and v are the mean and variance of the number in service.
 
-    They are read at the end of the slot, as in the paper.
     It ignores the queue, so somewhat more wait than the target unless callers abandon. The half server is
     the continuity correction that the paper's staffing levels have.
     """
-    mean, variance = demand.load("end")
-    return with_hedge(demand, targets, mean, safe_sqrt(mean + variance))
+    mean, variance = in_service(demand)
+    return with_hedge(demand, targets, mean, safe_sqrt(variance))
+
+
+def in_service(demand: Demand) -> tuple[Slots, Slots]:
+    """m and v. The paper reads both at a slot's edge; m is the slot's average here, so that staff do not lag the load."""
+    mean = demand.load().mean
+    return mean, mean + demand.load("end").variance
 
 
 def with_hedge(demand: Demand, targets: Targets, mean: Slots, spread: Slots) -> Slots:

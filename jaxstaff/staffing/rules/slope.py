@@ -6,10 +6,11 @@ from jaxstaff.numerics.compiling import quick_jit
 from jaxstaff.numerics.special import safe_sqrt
 from jaxstaff.simulation.tally import MEASURES
 from jaxstaff.staffing.demand import Demand, Slots, Targets
-from jaxstaff.staffing.rules.offered_load import with_hedge
+from jaxstaff.staffing.rules.offered_load import in_service, with_hedge
 from jaxstaff.staffing.trials import Trials
 
 _STEPS = 24
+_in_service = quick_jit(in_service)
 
 
 def slope(demand: Demand, targets: Targets, trials: Trials) -> Slots:
@@ -17,8 +18,7 @@ def slope(demand: Demand, targets: Targets, trials: Trials) -> Slots:
 
     δ is the k/24 whose simulated delay probability varies least over the slots.
     """
-    mean, variance = _load(demand)
-    variance = mean + variance
+    mean, variance = _in_service(demand)
     following = jnp.roll(variance.ravel(), -1).reshape(variance.shape)
     # Nothing follows the last slot before closing.
     goes_on = jnp.roll(demand.is_open.ravel(), -1).reshape(variance.shape)
@@ -35,6 +35,3 @@ def slope(demand: Demand, targets: Targets, trials: Trials) -> Slots:
         return float(jnp.var(getattr(tally, top)[counted] / getattr(tally, bottom)[counted]))
 
     return agents(min(range(_STEPS + 1), key=unevenness))
-
-
-_load = quick_jit(lambda demand: demand.load("end"))

@@ -1,0 +1,118 @@
+"""The simulator beside SimPy and Ciw, and `replay` beside a numba heap."""
+
+import heapq
+import random
+
+import ciw
+import numba
+import numpy as np
+import polars as pl
+import simpy
+
+import jaxstaff as js
+from benchmarks.timing import Row, once, timed
+
+_SERVICE, _SPREAD, _PEER_CUSTOMERS = 1 / 12, np.log(2) ** 0.5, 150_000
+_LOG_MEAN = np.log(_SERVICE) - _SPREAD**2 / 2
+
+
+def with_simpy(rate, servers):
+    environment, draw, waits = simpy.Environment(), random.Random(0), []
+    agents = simpy.Resource(environment, servers)
+
+    def customer():
+        arrival = environment.now
+        with agents.request() as turn:
+            yield turn
+            waits.append(environment.now - arrival)
+            yield environment.timeout(draw.lognormvariate(_LOG_MEAN, _SPREAD))
+
+    def source():
+        for _ in range(_PEER_CUSTOMERS):
+            yield environment.timeout(draw.expovariate(rate))
+            environment.process(customer())
+
+    environment.process(source())
+    environment.run()
+    return np.array(waits)
+
+
+def with_ciw(rate, servers):
+    ciw.seed(0)
+    network = ciw.create_network(
+        [ciw.dists.Exponential(rate)],
+        number_of_servers=[servers],
+        service_distributions=[ciw.dists.Lognormal(_LOG_MEAN, _SPREAD)],
+    )
+    (simulation := ciw.Simulation(network)).simulate_until_max_customers(_PEER_CUSTOMERS // 2)
+    return np.array(
+        [record.waiting_time for record in sorted(simulation.get_all_records(), key=lambda r: r.arrival_date)]
+    )
+
+
+@numba.njit
+def with_heap(arrivals, services, servers):
+    waits = np.empty_like(arrivals)
+    for row in range(len(arrivals)):
+        free = [0.0] * servers
+        for i in range(arrivals.shape[1]):
+            start = max(arrivals[row, i], free[0])
+            heapq.heapreplace(free, start + services[row, i])
+            waits[row, i] = start - arrivals[row, i]
+    return waits
+
+
+def run(**options):
+    for servers in (40, 150, 500):
+        yield from _simulation(servers, (servers - servers**0.5) / _SERVICE, options)
+    rng = np.random.default_rng(0)
+    for servers in (40, 150, 500):
+        yield _replay(
+            rng.exponential(300 / (servers - servers**0.5), (128, 50_000)).cumsum(1),
+            rng.lognormal(np.log(300) - _SPREAD**2 / 2, _SPREAD, (128, 50_000)),
+            servers,
+            options,
+        )
+
+
+def _simulation(servers, rate, options):
+    fit = js.fit(js.Counts.from_array(np.full((3, 24), rate), "1h"), model="poisson")
+    staff = pl.DataFrame({"start": [f"{hour:02d}:00" for hour in range(24)], "agents": servers})
+    replications = 128 * int(np.ceil(2e7 / (128 * 48 * rate)))
+    ours = timed(lambda: js.simulate(fit, staff=staff, service="5m", replications=replications, **options).totals)
+    # Each replication serves a day of warming up too.
+    speed = replications * 48 * rate / ours.seconds
+    for name, peer in (("SimPy", with_simpy), ("Ciw", with_ciw)):
+        theirs = once(lambda peer=peer: peer(rate, servers))
+        batches = [part.mean() for part in np.array_split(theirs.result > 0, 10)]
+        assert abs(np.mean(batches) - ours.result["delay_probability"][0]) < 4 * np.std(batches, ddof=1) / np.sqrt(10)
+        pace = len(theirs.result) / theirs.seconds
+        yield Row(
+            f"`js.simulate` at {servers} servers, random numbers and all measures included",
+            _pace(speed, ours),
+            name,
+            _pace(pace, theirs),
+            f"{speed / pace:.0f} times as fast",
+            ours.first,
+        )
+
+
+def _replay(arrivals, services, servers, options):
+    ours, theirs = (
+        timed(lambda: js.replay(arrivals, services, servers, **options)),
+        timed(lambda: with_heap(arrivals, services, servers)),
+    )
+    np.testing.assert_array_equal(ours.result, theirs.result)
+    paces = [_pace(arrivals.size / timing.seconds, timing) for timing in (ours, theirs)]
+    return Row(
+        f"`js.replay` at {servers} servers",
+        paces[0],
+        "numba heap",
+        paces[1],
+        f"{theirs.seconds / ours.seconds:.2f} times as fast",
+        ours.first,
+    )
+
+
+def _pace(speed, timing):
+    return f"{speed / 1e6:.3g} M customers/s on {timing.cores:.1f} cores"
