@@ -28,7 +28,7 @@ def run(**options):
                 folder / f"{place:03d}.parquet", row_group_size=128 * DAYS * SLOTS
             )
         for files in (10, 100):
-            fit = "assert js.fit(files[:{0}], model='gcir', profile='day', **options).table['loglik'].count() == {0} * 1000"
+            fit = "assert js.fit(files[:{0}], model='gcir', profile='day', **options).table['aic'].count() == {0}000"
             found.append(isolated(f"{setup}\n{fit.format(5)}", fit.format(files)))
         yield _growth("Fitting 100,000 series from Parquet, after compiling", "10,000 series", *found)
 

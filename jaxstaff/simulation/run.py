@@ -22,6 +22,8 @@ class System(NamedTuple):
             slots have been served. Anyone who comes while there are none waits for the next.
         handling: each slot's mean service time over `service.mean`.
         slot, within: the slot length and the service level's time, in hours.
+        grace: how long a day's queue may run on into the next. Whoever is still waiting then counts as having
+            waited until then, and takes no agent.
     """
 
     agents: Int[Array, "days+1 slots"]
@@ -30,6 +32,7 @@ class System(NamedTuple):
     service: Duration
     patience: Duration | None
     within: Real
+    grace: Real = jnp.inf
 
 
 def schedule_of(system: System) -> Schedule:
@@ -69,7 +72,10 @@ def run(
         patience = None if system.patience is None else by_customer(system.patience.sample, bearing, first, block)
         starts = arrivals
         if not infinite:
-            carried, starts = serve(carried, schedule, arrivals, services, patience, schedule.servers[place] > 0)
+            cutoff = (place // system.agents.shape[1] + 1) * system.agents.shape[1] * slot + system.grace
+            longest = cutoff - arrivals if patience is None else jnp.minimum(patience, cutoff - arrivals)
+            carried, starts = serve(carried, schedule, arrivals, services, longest, schedule.servers[place] > 0)
+            starts = jnp.minimum(starts, cutoff)
         offered = starts - arrivals
         left = jnp.zeros(block, bool) if patience is None else offered > patience
         wait = offered if patience is None else jnp.minimum(offered, patience)

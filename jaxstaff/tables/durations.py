@@ -110,7 +110,7 @@ def call_details(sheet: Sheet, names: Sequence[str], options: ReadOptions) -> tu
 
 def _outcomes(sheet: Sheet, column: str) -> tuple[pl.Series, pl.Series]:
     """Whether each call was abandoned (null if unknown), and whether it was a call at all."""
-    text = sheet.frame[column].cast(pl.String).str.to_lowercase()
+    text = sheet.frame[column].cast(pl.String).str.normalize("NFKC").str.to_lowercase()
     yes, no = text.is_in(["1", "1.0", "true", "yes", "y"]), text.is_in(["0", "0.0", "false", "no", "n"])
     if (yes | no).all() and has(column, vocabulary("abandoned answered")):
         return (yes if has(column, vocabulary("abandoned")) else no), text.is_null() | True

@@ -35,6 +35,9 @@ def _series(records: Records) -> tuple[tuple[str, ...], NDArray[np.int64]]:
     runs = records.frame["series"].rle().struct.unnest()
     names = runs["value"].unique(maintain_order=True)
     limits.check("series", len(names), "Is --series the right column?")
+    plain = names.str.normalize("NFKC").str.to_lowercase().str.strip_chars(" .")
+    if len(alike := names.filter(plain.is_duplicated())):
+        notices.warn(f"The series {notices.some(list(map(repr, alike)))} are spelled almost alike, and are kept apart.")
     codes = runs["value"].cast(pl.Enum(names)).to_physical().to_numpy().astype(np.int64)
     return tuple(names), np.repeat(codes, runs["len"].to_numpy())
 

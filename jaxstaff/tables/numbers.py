@@ -23,7 +23,7 @@ _SPELLINGS = {".": _pattern(".", ", '’"), ",": _pattern(",", ". '’")}
 
 
 def _cleaned(text: pl.Series) -> pl.Series:
-    text = text.str.strip_chars().str.replace_all(r"[\u00a0\u202f\u2009]", " ").str.replace("−", "-")
+    text = text.str.normalize("NFKC").str.strip_chars().str.replace("−", "-")
     text = text.str.replace(r"""^(?:'|="?)([^"]*)"?$""", "$1")
     return text.set(text.str.to_lowercase().is_in([*_MISSING, ""]).fill_null(False), None)
 
@@ -57,7 +57,8 @@ def _parse(text: pl.Series, decimal: str | None, where: str) -> pl.DataFrame:
         point, comma = (fits[mark].sum() for mark in ".,")
         decimal = "." if point > comma else "," if comma > point else _undecided(text.filter(fits["."]), where)
     plain = text.str.replace_all(rf"[^\deE+\-{decimal}]", "").str.replace(",", ".")
-    return pl.DataFrame({"number": plain.cast(pl.Float64, strict=False), "bad": ~fits[decimal]})
+    number = plain.cast(pl.Float64, strict=False)
+    return pl.DataFrame({"number": number, "bad": ~fits[decimal] | (number.is_null() & text.is_not_null())})
 
 
 def _undecided(text: pl.Series, where: str) -> str:

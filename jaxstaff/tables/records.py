@@ -87,7 +87,7 @@ def extract(sheet: Sheet, options: ReadOptions) -> Records:
     repeats = cache(lambda: times.select("day", "second").n_unique() < 0.9 * len(times))
     counts = _count_columns(sheet, rest, times, options, repeats)
     if len(counts) > 1:
-        if options.series is not None or repeats():
+        if options.series is not None or repeats() or not (sheet.headed or options.count):
             columns.only(sheet, counts, "the count", "--count")
         understood.append(f"one series from each of {notices.some(list(map(repr, counts)))}")
         sheet = pivots.melt(replace(sheet, frame=sheet.frame.select(counts)), counts, "series")

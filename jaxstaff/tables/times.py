@@ -91,7 +91,7 @@ def kind_of(sheet: Sheet, column: str, *, named: bool = False) -> Kind | None:
     if numbers.is_empty():
         return None
     middle, whole = numbers.sort()[len(numbers) // 2], (numbers % 1 == 0).all()
-    timely = named or bool(said & (_TIME_WORDS | _DATE_WORDS))
+    timely = named or bool(said & (_TIME_WORDS | _DATE_WORDS | {"arrival", "arrived", "created"}))
     if whole and 1e4 < middle < 1e8 and (timely or middle > 1.9e7):
         return "date" if _is_date(_digits(numbers)).sum() >= 0.9 * len(numbers) else None
     if timely and (middle > 1e8 or 2e4 < middle < 7e4):

@@ -22,6 +22,8 @@ from jaxstaff.workflows.simulator import PROBES, Simulator
 _FEWEST_DAYS, _MOST_DAYS = 256, 4096
 _ENOUGH_CUSTOMERS = 1e6
 _MOST_REPLAYS = 32
+# In the history, a day's queue may run this many mean service times into the next.
+_GRACE = 6
 # Paths are cheap beside the queue, so this many days are drawn and an even spread of them is served.
 _POOL_DAYS = 4096
 
@@ -72,9 +74,21 @@ class SeriesTrials:
     def _run(self, on_history: bool, agents: Any, demand: Demand, arguments: Any) -> Tally:
         whole = np.asarray(staffed(agents, demand.is_open, self.setting.min_agents))
         if (key := (on_history, whole.tobytes())) not in self._seen:
-            tally = self.simulator.serve(*arguments(whole), probes=0 if self.measure == "delay_probability" else PROBES)
+            tally = self.simulator.serve(
+                *arguments(whole),
+                grace=self._grace if on_history else np.inf,
+                probes=0 if self.measure == "delay_probability" else PROBES,
+            )
             self._seen[key] = jax.tree.map(lambda sums: sums.sum(0), tally)
         return self._seen[key]
+
+    @property
+    def _grace(self) -> float:
+        """Replayed with nobody giving up, one stormy day's queue swamps the days after it, and would set the level.
+
+        A mean-wait target is about those very waits, so for it they stay.
+        """
+        return np.inf if self.setting.targets.mean_wait is not None else _GRACE * float(self.staffed.service.mean)
 
     @cached_property
     def _paths(self) -> tuple[Stream, NDArray[np.intp]]:

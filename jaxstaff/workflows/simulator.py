@@ -108,6 +108,7 @@ class Simulator:
         *,
         probes: int = 0,
         infinite: bool = False,
+        grace: float = np.inf,
     ) -> Tally:
         """Tallies of shape (paths, days, slots). One stream serves for all paths, or there is one for each.
 
@@ -123,7 +124,13 @@ class Simulator:
             for a in (agents, np.asarray(demand.handling)[days])
         )
         system = System(
-            agents.astype(np.int32), handling, demand.slot, demand.service, demand.patience, np.float64(self.within)
+            agents.astype(np.int32),
+            handling,
+            demand.slot,
+            demand.service,
+            demand.patience,
+            np.float64(self.within),
+            np.float64(grace),
         )  # type: ignore[arg-type]
         block, room = sizes(int(agents.max()), float(np.sum(demand.growth * demand.rates[days]) * demand.slot))
         # Many short replications go 16 to a call, and a few long ones go one to a core.

@@ -100,6 +100,7 @@ PLAIN = {
     "date in parts": table("year,month,day,hour,minute,calls", "{t:%Y,%m,%d,%H,%M},{n}"),
     "hhmm": table("date,time,calls", "{t:%y%m%d},{t:%H%M},{n}"),
     "unix time": "timestamp,n\n" + "".join(f"{(t - datetime(1970, 1, 1)).total_seconds():.0f},{n}\n" for t, n in ROWS),
+    "full-width digits": table().replace(",41", ",４１"),
     "thousands": table(row='{t},"{n:,}"'),
     "offered is not the sum": table("time,offered,answered,abandoned", "{t},{n},{half},1"),
     "unsorted, blank lines and a note": table(rows=ROWS[::-1]).replace("\n", "\n\n")
@@ -188,6 +189,11 @@ def test_one_column_a_series_and_names_kept_as_written(read):
 def test_two_candidate_columns_are_listed_with_the_option(read, text, listed):
     with pytest.raises(js.InputError, match=listed):
         read(text)
+
+
+def test_names_that_differ_only_in_spelling_stay_apart_with_a_warning(read):
+    counts = read(table("queue,time,calls", "Sales,{t},{half}\nsales ,{t},{rest}"))
+    assert counts.series == ("Sales", "sales") and "almost alike" in counts.notices[0]
 
 
 @pytest.mark.parametrize("blank", ["", "-", "n/a", "N/A", None])

@@ -16,7 +16,7 @@ def offered_load(demand: Demand, targets: Targets) -> Slots:
 
 
 def in_service(demand: Demand) -> tuple[Slots, Slots]:
-    """m and v. The paper reads both at a slot's edge; m is the slot's average here, so that staff do not lag the load."""
+    """m and v. The paper reads both at a slot's edge; here m is the average, which does not lag."""
     mean = demand.load().mean
     return mean, mean + demand.load("end").variance
 
