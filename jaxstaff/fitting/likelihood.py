@@ -20,6 +20,7 @@ from jaxstaff.fitting.coordinates import Point, Terms, relative_variance, terms,
 from jaxstaff.fitting.residuals import Residuals, residuals
 from jaxstaff.models.taylor import TaylorModel
 from jaxstaff.numerics.pytree import Real
+from jaxstaff.numerics.special import fast_log
 
 
 def log_likelihood(
@@ -61,20 +62,22 @@ def _from_days(c: Terms, loading: Array, data: Residuals) -> Array:
     """O(days × slots). Without gaps, F and K have a days axis of length 1 and are found once."""
     assert data.values is not None
     c = _lifted(c, 2)
-    seen_days = data.seen.sum(1)
-    per_day = data.counted / jnp.where(seen_days > 0, seen_days, 1)
+    weights, gaps = 1 if data.weights is None else data.weights, data.seen.shape == data.values.shape
 
     def step(state: tuple[Array, ...], slot: tuple[Array, ...]) -> tuple[tuple[Array, ...], None]:
         p, h, logs, squares = state
         g, seen, counted, z = slot
-        # A day's weight scales z already, and enters only the count of log F.
-        g = jnp.where(seen > 0, g[None], 0)
+        g = g[None] * seen
         f, k, p = _gain(c, g, p)
         e = z - g * h
-        return (p, c.r * h + k * e, logs + counted[None] * seen * jnp.log(f), squares + e * e * (1 / f)), None
+        log, square = counted[None] * weights * fast_log(f), e * e * (1 / f)
+        # Each carried array is a pass over memory, so two sums of one shape share one.
+        sums = (logs, squares + log + square) if gaps else (logs + log, squares + square)
+        return (p, c.r * h + k * e, *sums), None
 
     shared, each = jnp.zeros_like(data.seen[0]), jnp.zeros_like(data.values[0])
-    (*_, logs, squares), _ = lax.scan(step, (shared, each, shared, each), (loading, data.seen, per_day, data.values))
+    slots = (loading, data.seen, data.per_day, data.values)
+    (*_, logs, squares), _ = lax.scan(step, (shared, each, shared, each), slots)
     return (logs.sum((0, 1)) + squares.sum((0, 1))) / 2
 
 
@@ -90,7 +93,7 @@ def _from_scatter(c: Terms, loading: Array, data: Residuals) -> Array:
         own = lax.dynamic_index_in_dim(hz, i, keepdims=False)
         ee = zz - 2 * g * own + g * g * hh
         hh = c.r**2 * hh + 2 * c.r * k * (own - g * hh) + k * k * ee
-        return (p, hh, (c.r - k * g)[None] * hz + k[None] * row, total + counted * jnp.log(f) + ee / f), None
+        return (p, hh, (c.r - k * g)[None] * hz + k[None] * row, total + counted * fast_log(f) + ee / f), None
 
     zero = jnp.zeros_like(loading[0])
     slots = (jnp.arange(len(loading)), loading, data.counted, data.squares, data.scatter)

@@ -11,12 +11,13 @@ from jaxstaff.fitting.least_squares import LEAST_DECAY, Gains, moving_average_ga
 from jaxstaff.fitting.residuals import Residuals, residuals
 from jaxstaff.fitting.status import Status, screen
 from jaxstaff.models import MovingAverage
+from jaxstaff.numerics.special import fast_log
 
 
 def gains_of(data: Residuals, values: Float[Array, "profiles days slots"], lags: int, reml: bool) -> Gains:
     """The gains of one series, from its residuals in the layout `gaps`."""
     means, seen = data.means.T, data.seen.T
-    pairs = jnp.matmul(seen.mT, (seen > 0).astype(seen.dtype)) - int(reml)
+    pairs = jnp.matmul(seen.mT, seen if data.weights is None else seen * data.weights.T[..., None]) - int(reml)
     root = jnp.where(means > 0, jnp.sqrt(jnp.where(means > 0, means, 1)), 0)
     scatter = jnp.matmul(values.mT, values, precision="highest") * root[:, :, None] * root[:, None]
     return moving_average_gains(means, scatter / jnp.where(pairs > 0, pairs, 1), jnp.maximum(pairs, 0), lags=lags)
@@ -31,7 +32,6 @@ def banded_loss(model: MovingAverage, data: Residuals) -> tuple[Array, Array]:
     assert data.values is not None
     c, room = model.weights, len(model.weights)
     fresh = jnp.zeros((room, room), c.dtype).at[0, 0].set(model.variance)
-    seen_days = data.seen.sum(1)
 
     def step(state: Any, slot: Any) -> tuple[Any, Array]:
         p, h = state
@@ -44,12 +44,12 @@ def banded_loss(model: MovingAverage, data: Residuals) -> tuple[Array, Array]:
         # The oldest W drops out, and a new one comes in.
         p = jnp.pad(p[..., :-1, :-1], ((0, 0), (0, 0), (1, 0), (1, 0))) + fresh[None, None]
         times = counted[None] * seen
-        sums = jnp.stack([(times * jnp.log(f)).sum() + (e * e / f).sum(), (times * (1 - 1 / f) ** 2).sum()])
+        sums = jnp.stack([(times * fast_log(f)).sum() + (e * e / f).sum(), (times * (1 - 1 / f) ** 2).sum()])
         return (p, jnp.pad(h[..., :-1], ((0, 0), (0, 0), (1, 0)))), sums
 
     p = jnp.broadcast_to(model.variance * jnp.eye(room, dtype=c.dtype), (*data.seen.shape[1:], room, room))
     start = (p, jnp.zeros((*data.values.shape[1:], room), c.dtype))
-    slots = (data.means, data.seen, data.counted / jnp.where(seen_days > 0, seen_days, 1), data.values)
+    slots = (data.means, data.seen, data.per_day, data.values)
     loss, information = lax.scan(step, start, slots)[1].sum(0) / 2
     return loss, information
 

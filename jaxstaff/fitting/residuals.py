@@ -26,6 +26,7 @@ class Residuals(NamedTuple):
         seen: 1 where a slot is observed and open. Its days axis has length 1 unless there are gaps.
         values: the residuals, or None when `scatter` stands for them.
         scatter: the sum over days of their outer products.
+        weights: those of the days, if any. The residuals are scaled by their square roots.
     """
 
     means: Float[Array, "slots profiles *series"]
@@ -37,6 +38,13 @@ class Residuals(NamedTuple):
     seen: Float[Array, " slots #days profiles *series"]
     values: Float[Array, "slots days profiles *series"] | None
     scatter: Float[Array, "slots slots profiles *series"] | None
+    weights: Float[Array, "days profiles *series"] | None
+
+    @property
+    def per_day(self) -> Float[Array, "slots profiles *series"]:
+        """How many times each of the days in `seen` counts a slot's log variance."""
+        days = self.observed if self.seen.shape[1] > 1 else jnp.ones_like(self.observed)
+        return self.counted / jnp.where(days > 0, days, 1)
 
     @property
     def constant(self) -> Float[Array, "*series"]:
@@ -70,7 +78,7 @@ def residuals(
     level = jnp.where(open_, jnp.log(safe) - centre[..., None, None], 0)
     counted = jnp.where(open_, jnp.maximum(observed - int(reml), 0), 0)
     if weights is not None:
-        values, seen = values * jnp.sqrt(weights)[..., None], seen * weight
+        values = values * jnp.sqrt(weights)[..., None]
 
     def last(array: Array, axes: int) -> Array:
         lead = array.ndim - axes
@@ -86,5 +94,6 @@ def residuals(
         seen=last((seen if layout == "gaps" else open_[..., None, :]).astype(counts.dtype), 3),
         values=None if layout == "scatter" else last(values, 3),
         scatter=last(jnp.matmul(values.mT, values, precision="highest"), 3) if layout == "scatter" else None,
+        weights=None if weights is None else last(weights, 2),
     )
     return data, values

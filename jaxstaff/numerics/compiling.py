@@ -1,22 +1,26 @@
-"""Compiling for a small job, where the compiler's time is all that the user waits for."""
+"""Options for XLA's CPU compiler. Each is used only if the installed version knows it."""
 
 from collections.abc import Callable
 from functools import cache, wraps
-from typing import Any
+from typing import Any, Literal
 
 import jax
 
-# Together these take a quarter of the time to compile, and the code runs about a third as fast.
-_QUICK = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
+_OPTIONS: dict[str, dict[str, Any]] = {
+    # For a small job: a quarter of the time to compile, and code about a third as fast.
+    "quick": {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False},
+    # For chunks that have a core each, where splitting small loops among threads only makes them spin.
+    "chunked": {"xla_disable_hlo_passes": "cpu-parallel-task-assigner", "xla_cpu_prefer_vector_width": 512},
+}
 
 
 @cache
-def quick_options() -> dict[str, Any]:
-    """Those of the quick options that this version of XLA knows. An accelerator gets none."""
-    known: dict[str, Any] = {}
-    for name, value in _QUICK.items() if jax.default_backend() == "cpu" else ():
+def cpu_options(purpose: Literal["quick", "chunked"]) -> dict[str, Any]:
+    """The compiler options for `purpose`."""
+    known = {}
+    for name, value in _OPTIONS[purpose].items():
         try:
-            jax.jit(lambda: 0).lower().compile({name: value})  # type: ignore[dict-item]
+            jax.jit(lambda: 0).lower().compile({name: value})
         except jax.errors.JaxRuntimeError:
             continue
         known[name] = value
@@ -25,5 +29,9 @@ def quick_options() -> dict[str, Any]:
 
 def quick_jit(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """`jax.jit` for a function that runs a few times on small arrays, and never inside another `jit`."""
-    compiled = cache(lambda: jax.jit(function, compiler_options=quick_options(), **options))
+    compiled = cache(
+        lambda: jax.jit(
+            function, compiler_options=cpu_options("quick") if jax.default_backend() == "cpu" else None, **options
+        )
+    )
     return wraps(function)(lambda *args, **kwargs: compiled()(*args, **kwargs))

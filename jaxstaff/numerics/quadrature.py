@@ -14,3 +14,12 @@ def gauss_legendre(nodes: int, dtype: DTypeLike, leading: int = 0) -> tuple[Arra
     """Gauss-Legendre nodes and weights on [0, 1], shaped to lead an array of `leading` axes."""
     x, w = (part.reshape(-1, *(1,) * leading) for part in _legendre(nodes))
     return jnp.asarray((x + 1) / 2, dtype), jnp.asarray(w / 2, dtype)
+
+
+@cache
+def remaining_weights(nodes: int) -> np.ndarray:
+    """The matrix whose row i integrates from Gauss-Legendre node i to 1, given the values at all the nodes."""
+    legendre = np.polynomial.legendre
+    x = _legendre(nodes)[0]
+    primitives = legendre.legint(np.linalg.inv(legendre.legvander(x, nodes - 1)), lbnd=1)
+    return -legendre.legval(x, primitives).T / 2

@@ -28,6 +28,24 @@ def safe_sqrt(x: Array) -> Array:
     return jnp.where(x <= 0, 0, jnp.sqrt(jnp.where(x <= 0, 1, x)))
 
 
+@jax.custom_jvp
+def fast_log(x: Array) -> Array:
+    """log x for finite x > 0, in arithmetic that vectorises. XLA's float64 log is a library call for each element."""
+    if x.dtype != jnp.float64:
+        return jnp.log(x)
+    # x = 2ᵉm with m in [√½, √2), and log m = 2 artanh((m − 1)/(m + 1)).
+    bits = lax.bitcast_convert_type(x, jnp.int64)
+    exponent = (bits - 0x3FE6A09E667F3BCD) >> 52
+    m = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
+    t, series = (m - 1) / (m + 1), 0.0
+    for n in range(19, 0, -2):
+        series = 2 / n + t * t * series
+    return exponent.astype(jnp.float64) * math.log(2) + t * series
+
+
+fast_log.defjvps(lambda move, _, x: move * (1 / x))
+
+
 def decay_mean(x: Array) -> Array:
     """The mean of e^(−xt) for t in [0, 1]: (1 − e⁻ˣ)/x."""
     return _series_or(x, 1, lambda x: -jnp.expm1(-x) / x)

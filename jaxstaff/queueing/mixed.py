@@ -7,9 +7,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxstaff.numerics.pytree import Real
-from jaxstaff.numerics.quadrature import gauss_legendre
-from jaxstaff.numerics.special import floats, stirling_error
-from jaxstaff.queueing.erlang import Performance, erlang_a, erlang_c
+from jaxstaff.numerics.quadrature import gauss_legendre, remaining_weights
+from jaxstaff.numerics.special import floats, log_incomplete_gamma, stirling_error
+from jaxstaff.queueing.erlang import Performance, erlang_a
 
 _NODES = 28
 _DEVIATIONS = 6.8
@@ -32,10 +32,12 @@ def mixed_erlang(
     if patience is None:
         # The integrand has a kink at the agents: above it everyone waits.
         top = jnp.minimum(s, met.high)
-        overloaded = met.integral(jnp.ones_like, s, met.high)
-        delay = met.integral(lambda x: erlang_c(s[None], x).delay_probability, top - calm, top)
+        overloaded = met.integral(lambda *_: 1, s, met.high)
+        delay = met.integral(lambda x, end: _waiting(s, x, end), top - calm, top)
         near = calm / (1 + calm * within / 25)
-        late = met.integral(lambda x: erlang_c(s[None], x, within[None]).late, top - near, top)
+        late = met.integral(
+            lambda x, end: _waiting(s, x, end) * jnp.exp(jnp.minimum(x - s[None], 0) * within[None]), top - near, top
+        )
         return Performance(overloaded + delay, overloaded + late, jnp.full_like(s, jnp.inf), jnp.zeros_like(s))
 
     s, patience = jnp.broadcast_arrays(s, jnp.asarray(patience, s.dtype))
@@ -45,11 +47,34 @@ def mixed_erlang(
         """In three panels, since the measure turns sharply near the load `centre`."""
         cuts = jnp.stack([jnp.minimum(s, met.high) - calm, centre, centre + turn, met.high])
         arguments = (part[None, None] for part in (patience, within))
-        return met.integral(lambda x: getattr(erlang_a(s[None, None], x, *arguments), name), cuts[:-1], cuts[1:]).sum(0)
+        return met.integral(
+            lambda x, _: getattr(erlang_a(s[None, None], x, *arguments), name), cuts[:-1], cuts[1:]
+        ).sum(0)
 
     abandonment = average("abandonment", s)
     late = average("late", s * jnp.exp(jnp.minimum(within / patience, 1)))
     return Performance(average("delay_probability", s), late, abandonment * patience, abandonment)
+
+
+def _waiting(s: Array, x: Array, end: Array) -> Array:
+    """Erlang C at the Gauss-Legendre nodes x of a panel of loads that ends at or below the agents s.
+
+    It is d/(d + (s − x)Γ(s, x)) with d = xˢe⁻ˣ. One incomplete gamma at the panel's end and a running integral of
+    d/x give Γ at every node, at a tenth of the cost of a quadrature for each.
+    """
+    end = jnp.minimum(end, s)
+    at_end = jnp.exp(jnp.minimum(log_incomplete_gamma(s, end)[1], jnp.finfo(s.dtype).maxexp / 4))[None]
+    s, end, x = s[None], end[None], jnp.minimum(x, end[None])
+    d = jnp.exp(s * jnp.log1p((x - end) / end) - (x - end))
+
+    def by_parts(x: Array) -> Array:
+        # Four integrations by parts leave an integrand that is smooth at 0 however few the agents.
+        return (1 + x * (1 / (s + 1)) * (1 + x * (1 / (s + 2)) * (1 + x * (1 / (s + 3))))) * (1 / s)
+
+    width = (end - x[:1]) / (1 - gauss_legendre(_NODES, s.dtype)[0][0])
+    running = jnp.tensordot(jnp.asarray(remaining_weights(_NODES), s.dtype), d * x**3, 1, precision="highest")
+    rest = at_end + by_parts(end) - d * by_parts(x) + running * (width / (s * (s + 1) * (s + 2) * (s + 3)))
+    return d / (d + (s - x) * rest)
 
 
 class _Gamma:
@@ -61,8 +86,8 @@ class _Gamma:
         self.low = mean * jnp.maximum(centre - spread, 1e-4) ** 3
         self.high = mean * (centre + spread) ** 3
 
-    def integral(self, function: Callable[[Array], Array], start: Array, end: Array) -> Array:
-        """∫ function × density from `start` to `end`. `function` gets the nodes on a new first axis."""
+    def integral(self, function: Callable[[Array, Array], Real], start: Array, end: Array) -> Array:
+        """∫ function × density from `start` to `end`. `function` gets the nodes, on a new first axis, and their end."""
 
         def lead(array: Array) -> Array:
             return array[(None,) * (start.ndim + 1 - array.ndim)]
@@ -72,7 +97,6 @@ class _Gamma:
         shape, mean = lead(self.shape), lead(self.mean)
         x = lead(start) + lead(end - start) * nodes
         gap = (x - mean) / mean
-        log_ratio = jnp.where(gap > -0.5, jnp.log1p(jnp.maximum(gap, -0.5)), jnp.log(x / mean))
-        density = jnp.exp(-shape * (gap - log_ratio)) / x
+        density = jnp.exp(-shape * (gap - jnp.log1p(gap))) / x
         scale = jnp.sqrt(self.shape / (2 * math.pi)) * jnp.exp(-stirling_error(self.shape))
-        return lead(scale)[0] * (end - start) * (weights * density * function(x)).sum(0)
+        return lead(scale)[0] * (end - start) * (weights * density * function(x, end)).sum(0)

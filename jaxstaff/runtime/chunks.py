@@ -10,7 +10,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from numpy.typing import NDArray
 
-from jaxstaff.numerics.compiling import quick_options
+from jaxstaff.numerics.compiling import cpu_options
 from jaxstaff.runtime.devices import Chunking, cores
 from jaxstaff.runtime.precision import in_float64
 
@@ -70,7 +70,8 @@ def _compiled(
 ) -> tuple[Any, Any, Any]:
     """The jitted kernel, and where its batch and its shared arguments go."""
     bound = partial(kernel, **dict(static))
-    jit = partial(jax.jit, compiler_options=quick_options() if quick else None)
+    options = cpu_options("quick" if quick else "chunked") if devices[0].platform == "cpu" else None
+    jit = partial(jax.jit, compiler_options=options)
     if len(devices) == 1:
         return jit(bound), devices[0], devices[0]
     mesh, split, whole = Mesh(np.array(devices), ("items",)), PartitionSpec("items"), PartitionSpec()

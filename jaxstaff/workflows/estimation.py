@@ -26,7 +26,8 @@ from jaxstaff.workflows.estimates_table import FREE
 from jaxstaff.workflows.profiles import Grid, Profiles, extras, ratio, sums_by_day
 
 _OWN_OPTIMIZER_STEPS = 3000
-_BEST_CHUNK = 128
+# The series in a chunk on a CPU: fewer where the kernel passes over every day, to stay in the cache.
+_BEST_CHUNK = {True: 64, False: 32}
 # Roughly the arrays of a series' size that the Hessian holds at once.
 _COPIES = 12
 
@@ -131,7 +132,9 @@ class _Batches:
         """`kernel` on the series `rows`. It holds about `copies` arrays of a series' size at once."""
         # The chunking is that of the rows' whole group, so that a second pass reuses the first one's kernel.
         group = int((self.gappy == self.gappy[rows[0]]).sum())
-        chunking = self.local.chunking(group, 8 * max(copies, _COPIES) * self.values[0].size, _BEST_CHUNK)
+        chunking = self.local.chunking(
+            group, 8 * max(copies, _COPIES) * self.values[0].size, _BEST_CHUNK[static.get("layout") == "scatter"]
+        )
 
         def take(chosen: NDArray[np.intp]) -> NDArray[np.floating]:
             return by_profile(self.values[rows[chosen]], self.day, self.days, self.local.dtype)
