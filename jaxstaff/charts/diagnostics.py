@@ -15,7 +15,7 @@ _MOST_POINTS = 400
 def profile(axes: Axes, table: pl.DataFrame, slot: float, title: str) -> None:
     """A day's mean arrivals, with the range that held 90% of days as observed, as fitted, and for Poisson."""
 
-    def band(name: str) -> tuple[np.ndarray, ...]:
+    def band(name: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return *steps(table, f"{name}_low", slot), steps(table, f"{name}_high", slot)[1]
 
     axes.fill_between(*band("fitted"), color=BLUE, alpha=0.22, linewidth=0, label="Fitted 90% band")

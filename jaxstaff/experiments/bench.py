@@ -27,7 +27,7 @@ def demand_of(model: ArrivalModel, rates: Any, slot: float, setting: Setting) ->
     rates = np.atleast_2d(np.asarray(rates, np.float64))
     patience = None if setting.patience is None or np.isnan(setting.patience.mean) else setting.patience
     closed = round(24 / slot) - rates.shape[1]
-    demand = Demand(model, rates, slot, setting.service, patience, handling=np.ones_like(rates), closed=closed, lags=64)  # type: ignore[arg-type]
+    demand = Demand(model, rates, slot, setting.service, patience, handling=np.ones_like(rates), closed=closed, lags=64)
     return jax.tree.map(lambda leaf: np.asarray(leaf, np.float64), demand)
 
 
@@ -46,7 +46,7 @@ def agents_of(rule: str, demand: Demand, setting: Setting) -> Floats:
     """A rule's whole agents."""
     if not RULES[rule].simulated:
         return np.asarray(staffed(jax.jit(RULES[rule].staff)(demand, setting.targets), demand.is_open))
-    grid = Grid(round(3600 * demand.slot), 0, demand.rates.shape[1], ("all",))
+    grid = Grid(round(3600 * float(demand.slot)), 0, demand.rates.shape[1], ("all",))
     trials = SeriesTrials(simulator_of(demand, setting, "tuning"), demand, None, grid, setting)
     return np.asarray(staffed(RULES[rule].staff(demand, setting.targets, trials), demand.is_open))
 

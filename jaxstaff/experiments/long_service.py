@@ -106,7 +106,11 @@ def stabilised(
         if times is None:
             times = draw_times(setting.arrivals, simulator.key, numbers, rates, slot, simulator.local)
         tally = simulator.serve(
-            Stamped(times), numbers, agents_of("peakedness", demand, setting), np.zeros(1, int), probes=1
+            Stamped(times),  # type: ignore[arg-type]
+            numbers,
+            agents_of("peakedness", demand, setting),
+            np.zeros(1, int),
+            probes=1,
         )
         busy = tally.all_busy[:, 0, 36 * 20 :].mean(0).reshape(-1, 10).mean(1) / slot
         yield {

@@ -64,7 +64,9 @@ def importance(*, scale: float, exponents: Sequence[float], probability: float, 
         variance = np.array([scale + scale ** (2 - exponent)], float)
         moments = (np.array([scale], float), variance)
         count = least_whole(
-            lambda count, m=moments: exact(*m, count).log_probability <= np.log(probability), moments[0], variance**0.5
+            lambda count, m=moments: exact(*m, count).log_probability <= np.log(probability),  # type: ignore[misc]
+            moments[0],
+            variance**0.5,
         )
         truth = float(np.exp(exact(*moments, count).log_probability[0]))
         for method in ("fast" if exponent > 1 else "slow", "joint"):

@@ -24,7 +24,7 @@ _MODELS = ("poisson", "mixture", "taylor-mixture", "cir")
 
 def stationary(
     *,
-    cases: Sequence[dict[str, float]],
+    cases: Sequence[dict[str, Any]],
     rates: Sequence[float],
     targets: Sequence[float],
     service: str,
@@ -44,7 +44,7 @@ def stationary(
     for case in cases:
         truth = written_model(case)
         with notices.holding():
-            history = sample(rate=training, interval="1h", days=1000, seed=seed, **case).counts  # type: ignore[arg-type]
+            history = sample(rate=training, interval="1h", days=1000, seed=seed, **case).counts
         fitted = quiet_fit(history.values, "1h", models)
         entrants = [(name, "basic-alpha", fitted.model(name=name)) for name in models]
         entrants += [("gcir", rule, truth) for rule in true_rules]
@@ -71,8 +71,8 @@ def misspecified(
     """Section 16.2: fit every model to gamma-Dirichlet half-hours, and staff fresh days of them."""
     keys = jax.random.split(jax.random.key(seed), 2 * days)
     drawn = np.asarray(
-        jax.jit(jax.vmap(lambda key: sample_adl(key, mean, shape, np.array(concentrations, float))))(keys)
-    )  # type: ignore[arg-type]
+        jax.jit(jax.vmap(lambda key: sample_adl(key, mean, shape, np.array(concentrations, float))))(keys)  # type: ignore[arg-type]
+    )
     fitted, rates = quiet_fit(drawn[:days], "30m", (*_MODELS, "gcir")), 2 * drawn[:days].mean(0)
     entrants = [
         *((name, "basic-alpha") for name in (*_MODELS, "gcir")),

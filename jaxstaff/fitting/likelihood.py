@@ -19,7 +19,7 @@ from jaxtyping import Array, Float
 from jaxstaff.fitting.coordinates import Point, Terms, relative_variance, terms, terms_of
 from jaxstaff.fitting.residuals import Residuals, residuals
 from jaxstaff.models.taylor import TaylorModel
-from jaxstaff.numerics.pytree import Real
+from jaxstaff.numerics.pytree import Carry, Real
 from jaxstaff.numerics.special import fast_log
 
 
@@ -64,7 +64,7 @@ def _from_days(c: Terms, loading: Array, data: Residuals) -> Array:
     c = _lifted(c, 2)
     weights, gaps = 1 if data.weights is None else data.weights, data.seen.shape == data.values.shape
 
-    def step(state: tuple[Array, ...], slot: tuple[Array, ...]) -> tuple[tuple[Array, ...], None]:
+    def step(state: Carry, slot: Carry) -> tuple[Carry, None]:
         p, h, logs, squares = state
         g, seen, counted, z = slot
         g = g[None] * seen
@@ -86,7 +86,7 @@ def _from_scatter(c: Terms, loading: Array, data: Residuals) -> Array:
     assert data.scatter is not None
     c = _lifted(c, 1)
 
-    def step(state: tuple[Array, ...], slot: tuple[Array, ...]) -> tuple[tuple[Array, ...], None]:
+    def step(state: Carry, slot: Carry) -> tuple[Carry, None]:
         p, hh, hz, total = state
         i, g, counted, zz, row = slot
         f, k, p = _gain(c, g, p)
@@ -145,7 +145,7 @@ def information(point: Point, data: Residuals) -> Float[Array, "3 3 *series"]:
     def outer(a: Array, b: Array) -> Array:
         return a[:, None] * b[None]
 
-    def step(state: tuple[Array, ...], slot: tuple[Array, ...]) -> tuple[tuple[Array, ...], None]:
+    def step(state: Carry, slot: Carry) -> tuple[Carry, None]:
         # E[h∂h], E[∂h∂hᵀ] and the total. E[h²] is P.
         hd, dd, total = state
         counted, g, f, k, p, dg, df, dk = slot

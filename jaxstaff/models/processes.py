@@ -11,7 +11,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jaxstaff.models.durations import Duration
-from jaxstaff.numerics.pytree import pytree
+from jaxstaff.numerics.pytree import Carry, pytree
 from jaxstaff.numerics.roots import falling_root
 
 
@@ -73,14 +73,14 @@ class MarkovModulated(UnitProcess):
         states, share = len(self.rates), self._stationary
         events = jnp.cumsum(jnp.where(jnp.eye(states, dtype=bool), jnp.diag(self.rates), self.generator), 1)
 
-        def event(walk: tuple[Array, ...]) -> tuple[Array, ...]:
+        def event(walk: Carry) -> Carry:
             key, state, time, _ = walk
             key, draw = jax.random.split(key)
             wait, which = jax.random.uniform(draw, (2,), events.dtype)
             after = (events[state] <= which * events[state, -1]).sum(dtype=state.dtype)
             return key, after, time - jnp.log1p(-wait) / events[state, -1], after == state
 
-        def arrival(walk: tuple[Array, ...], _: None) -> tuple[tuple[Array, ...], Array]:
+        def arrival(walk: Carry, _: None) -> tuple[Carry, Array]:
             walk = lax.while_loop(
                 lambda walk: ~walk[3] & jnp.isfinite(walk[2]), event, (*walk[:3], jnp.zeros((), bool))
             )

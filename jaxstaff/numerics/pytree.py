@@ -1,12 +1,14 @@
 """Frozen dataclasses that JAX can trace."""
 
 from dataclasses import dataclass
-from typing import TypeVar, dataclass_transform
+from typing import Any, TypeVar, dataclass_transform
 
 import jax
 
 T = TypeVar("T")
 Real = jax.Array | float
+# The state of a loop, or one step's inputs: a tuple of arrays.
+Carry = Any
 
 
 @dataclass_transform(frozen_default=True)

@@ -9,6 +9,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
+from jaxstaff.numerics.pytree import Carry
+
 _MOST_STEPS = 200
 
 
@@ -55,7 +57,7 @@ def _implicit(f: Callable[..., Array], primals: tuple[Any, ...], tangents: tuple
 def _search(f: Callable[[Array], Array], guess: Array, step: Array, floor: Array) -> Array:
     tolerance = jnp.finfo(guess.dtype).eps ** 0.55
 
-    def advance(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def advance(state: Carry) -> Carry:
         count, done, x, before, f_before, low, high = state
         value = f(x)
         low, high = jnp.where(value > 0, x, low), jnp.where(value <= 0, x, high)
@@ -72,7 +74,7 @@ def _search(f: Callable[[Array], Array], guess: Array, step: Array, floor: Array
         settled = ~(jnp.abs(moved - x) > tolerance * (jnp.abs(x) + step))
         return count + 1, done | settled, jnp.where(done, x, moved), x, value, low, high
 
-    def searching(state: tuple[Array, ...]) -> Array:
+    def searching(state: Carry) -> Array:
         return (state[0] < _MOST_STEPS) & ~state[1].all()
 
     x = jnp.maximum(guess, floor)

@@ -37,7 +37,7 @@ def fast_log(x: Array) -> Array:
     bits = lax.bitcast_convert_type(x, jnp.int64)
     exponent = (bits - 0x3FE6A09E667F3BCD) >> 52
     m = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
-    t, series = (m - 1) / (m + 1), 0.0
+    t, series = (m - 1) / (m + 1), jnp.zeros_like(m)
     for n in range(19, 0, -2):
         series = 2 / n + t * t * series
     return exponent.astype(jnp.float64) * math.log(2) + t * series

@@ -12,6 +12,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import gammaln
 
+from jaxstaff.numerics.pytree import Carry
+
 
 def gamma(key: Array, shape: Array) -> Array:
     """Gamma variates of unit scale, one for each `shape` ≥ 0 (Marsaglia and Tsang, 2000)."""
@@ -64,7 +66,7 @@ def _until_accepted(key: Array, propose: Callable[[Array], tuple[Array, Array]],
 def _inversion(key: Array, mean: Array) -> Array:
     u = jax.random.uniform(key, mean.shape, mean.dtype)
 
-    def add_term(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def add_term(state: Carry) -> Carry:
         k, term, left, count = state
         more = (left >= term) & (term > 0)
         return k + 1, jnp.where(more, term * mean / k, 0), left - term, count + more

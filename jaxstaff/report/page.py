@@ -34,8 +34,8 @@ def render(plan: Plan, backtest: Backtest | None, title: str) -> str:
     if history is not None:
         firsts = range(0, len(history.series), _SERIES_AT_ONCE)
         unusual = pl.concat(unusual_days(history._select(slice(first, first + _SERIES_AT_ONCE))) for first in firsts)
-    warnings = [*plan.notices, *(backtest.notices if backtest else ()), None if unusual is None else advice(unusual)]
-    warnings = [warning for warning in dict.fromkeys(warnings) if warning][:_MOST_WARNINGS]
+    heard = [*plan.notices, *(backtest.notices if backtest else ()), None if unusual is None else advice(unusual)]
+    warnings = [warning for warning in dict.fromkeys(heard) if warning][:_MOST_WARNINGS]
 
     _answer(page, plan, totals)
     if warnings:
@@ -51,7 +51,7 @@ def render(plan: Plan, backtest: Backtest | None, title: str) -> str:
     page.heading("Assumptions")
     page.items(wording.assumptions(plan, totals))
     page.heading("Warnings")
-    page.items(warnings or ["None."], "warnings" if warnings else "")  # type: ignore[arg-type]
+    page.items(warnings or ["None."], "warnings" if warnings else "")
     page.text(
         f"Made with jaxstaff {version.VERSION}. "
         "Every slot's agents are in plan.csv, and every series' totals in totals.csv.",
@@ -150,16 +150,16 @@ def _series(page: Page, plan: Plan, name: str, backtest: Backtest | None, level:
 
     page.heading("Staffing by day", level)
     page.charts(plan._charts(name), "Agents by time of day", shared=True)
-    days = plan.table.filter(series=name).group_by("day", maintain_order=True)
-    days = days.agg(
+    by_day = plan.table.filter(series=name).group_by("day", maintain_order=True)
+    days = by_day.agg(
         pl.col("arrivals").sum(),
         pl.col("agents", "scheduled", "erlang_agents").sum() * slot,
         peak=pl.col("agents").max(),
-    )  # type: ignore[assignment]
+    )
     page.table(
         ("Day", "Arrivals", "Agent-hours", "Scheduled hours", "Erlang's hours", "Peak agents"),
         ((day, *map(number, rest)) for day, *rest in days.iter_rows()),
-    )  # type: ignore[attr-defined]
+    )
 
     if plan.rule != BUDGET and not RULES[plan.rule].simulated:
         page.heading("What moves the answer", level)

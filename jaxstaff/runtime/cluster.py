@@ -27,7 +27,8 @@ def results(
 
     with ExitStack() as stack:
         client = _client(stack, scheduler, workers)
-        waiting, places, running = iter(parts.items()), {}, distributed.as_completed(loop=client.loop)
+        places: dict[Any, int] = {}
+        waiting, running = iter(parts.items()), distributed.as_completed(loop=client.loop)
 
         def top_up() -> None:
             # Only a few parts are in flight, so neither the scheduler nor the workers hold the whole job.

@@ -4,7 +4,7 @@ from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, fields
 from functools import partial
-from typing import Any, Protocol, TypedDict
+from typing import Any, Protocol
 
 import polars as pl
 
@@ -27,20 +27,9 @@ class Part(Protocol):
     def series(self) -> Sequence[str]: ...
 
 
-class RunOptions(TypedDict, total=False):
-    """Where and how to compute. None of these changes a result beyond rounding, but for `precision`."""
-
-    device: str | None
-    precision: str
-    chunk_size: int | None
-    scheduler: Any
-    workers: int | None
-    checkpoint: PathLike | None
-
-
 @dataclass(frozen=True)
 class Execution:
-    """`RunOptions`, checked."""
+    """Where and how to compute. Nothing here but the precision changes a result beyond rounding."""
 
     local: Local
     scheduler: Any = None

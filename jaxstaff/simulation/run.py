@@ -97,7 +97,7 @@ def run(
                 jnp.minimum(jnp.nan_to_num(t, nan=jnp.inf) * (2 * probes / slot), cells).astype(jnp.int32)
                 for t in moments
             ]
-            for kind, index in zip((0, 1 + left.astype(jnp.int32), 3), cell, strict=True):
+            for kind, index in zip((0 * place, 1 + left.astype(jnp.int32), 0 * place + 3), cell, strict=True):
                 events = events.at[kind * (cells + 1) + index].add(1, mode="promise_in_bounds")
         return first + block, source, carried, sums, events
 

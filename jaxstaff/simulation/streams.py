@@ -41,7 +41,7 @@ class Binned(NamedTuple):
         counts = jnp.append(self.counts.astype(jnp.int32), jnp.int32(2**30))
         gaps = by_customer(lambda key, shape: jax.random.exponential(key, shape, jnp.float32), key, first, block)
 
-        def step(state: Any, gap: Array) -> tuple[Any, tuple[Array, Array]]:
+        def step(state: Any, gap: Array) -> tuple[Any, Any]:
             before, to_come, depth = state
             part, to_come = lax.while_loop(
                 lambda s: s[1] <= 0, lambda s: (s[0] + 1, at(counts, s[0] + 1)), (before, to_come)

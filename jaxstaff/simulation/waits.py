@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
+from jaxstaff.numerics.pytree import Carry
 from jaxstaff.simulation.lanes import over_lanes
 from jaxstaff.simulation.queue import Carried, Schedule, empty, serve, sizes
 
@@ -34,7 +35,7 @@ def queue_waits(
         return jnp.pad(values, (0, -customers % block), constant_values=fill).reshape(-1, block)
 
     def replication(lane: tuple[Array, Array, Array | None]) -> Array:
-        def step(carried: Carried, given: tuple[Array, Array, Array | None]) -> tuple[Carried, Array]:
+        def step(carried: Carried, given: Carry) -> tuple[Carried, Array]:
             carried, starts = serve(carried, schedule, *given)
             return carried, starts - given[0] if given[2] is None else jnp.minimum(starts - given[0], given[2])
 

@@ -136,7 +136,7 @@ def weekdays(dates: NDArray[np.datetime64]) -> NDArray[np.int64]:
 
 def _numbers(values: ArrayLike) -> NDArray[np.floating]:
     try:
-        array = np.ma.filled(values.astype(float), np.nan) if np.ma.isMA(values) else np.asarray(values)  # type: ignore[union-attr]
+        array = np.ma.filled(values.astype(float), np.nan) if np.ma.isMA(values) else np.asarray(values)
         if array.dtype not in (np.float32, np.float64):
             array = array.astype(np.float64, casting="same_kind" if array.dtype.kind == "c" else "unsafe")
     except (TypeError, ValueError) as error:

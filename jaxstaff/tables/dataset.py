@@ -39,7 +39,7 @@ class ParquetPart:
     def load(self) -> Counts:
         name = pl.col(self.column)
         try:
-            scan = pl.scan_parquet(self.files, glob=False)
+            scan = pl.scan_parquet(list(self.files), glob=False)
             wanted = name.is_in(self.series)
             if scan.collect_schema()[self.column] not in (pl.Categorical, pl.Enum):
                 # The range lets the reader skip row groups by their statistics.
@@ -87,7 +87,7 @@ def _parquet_parts(data: Any, options: ReadOptions, size: int, remote: bool) -> 
         rows = {file: pl.scan_parquet(file, glob=False).select(pl.len()).collect().item() for file in files}
         if sum(rows.values()) <= STREAMED_ROWS and not remote:
             return []
-        sample = typed(pl.scan_parquet(files, glob=False).head(_SAMPLE_ROWS).collect(), files[0])
+        sample = typed(pl.scan_parquet(list(files), glob=False).head(_SAMPLE_ROWS).collect(), files[0])
         column = _series_column(sample, options)
         if column is None:
             return []

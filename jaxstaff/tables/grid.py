@@ -204,10 +204,10 @@ def from_calls(records: Records, changes: list[Change], options: ReadOptions) ->
     cell = (series * len(dates) + day) * parts + ((second - start) // step).astype(np.int64)
     fine = np.bincount(cell, minlength=np.prod(shape)).reshape(shape).astype(np.float64)
     # A series is open on the days of the log from its first call to its last.
-    seen = fine.any(2)
+    seen = np.asarray(fine.any(2))
     fine[(np.cumsum(seen, 1) == 0) | (np.cumsum(seen[:, ::-1], 1)[:, ::-1] == 0)] = np.nan
     _blank(fine, dates, start, step, changes)
-    fine = fine.reshape(*shape[:2], -1, interval // step)
+    by_slot = fine.reshape(*shape[:2], -1, interval // step)
     order = np.lexsort((second, cell))
     frame = records.frame.select("service", "wait", "abandoned")[order]
     abandoned = frame["abandoned"].fill_null(False).to_numpy() if frame["abandoned"].count() else None
@@ -219,5 +219,5 @@ def from_calls(records: Records, changes: list[Change], options: ReadOptions) ->
         frame["wait"].to_numpy(),
         abandoned,
     )
-    finer = fine if step < interval else None
-    return Counts(fine.sum(3), names, interval, start, dates, options.profile, _parts=finer, _log=log)
+    finer = by_slot if step < interval else None
+    return Counts(by_slot.sum(3), names, interval, start, dates, options.profile, _parts=finer, _log=log)

@@ -33,7 +33,7 @@ def numeric_share(values: pl.Series) -> float:
     if values.dtype != pl.String:
         return float(values.dtype.is_numeric() and len(values) > 0)
     text = _cleaned(values).drop_nulls()
-    return text.str.contains("|".join(_SPELLINGS.values())).sum() / max(len(text), 1)
+    return int(text.str.contains("|".join(_SPELLINGS.values())).sum()) / max(len(text), 1)
 
 
 def read_numbers(sheet: Sheet, column: str, decimal: str | None, what: str = "count") -> pl.Series:

@@ -35,7 +35,7 @@ def merge_repeats(records: Records, cell: NDArray[np.int64]) -> pl.DataFrame:
     )
     count = pl.col("count")
     # A sum with a missing part would be a low count.
-    merged = {"count": pl.when(count.null_count() == 0).then(count.sum())}
+    merged: dict[str, pl.Expr] = {"count": pl.when(count.null_count() == 0).then(count.sum())}
     if "handle" in values:
         merged["handle"] = (pl.col("handle") * count).sum() / count.filter(pl.col("handle").is_not_null()).sum()
     return distinct.group_by("cell").agg(**merged)

@@ -146,7 +146,12 @@ def backtest_of(plan: Plan, **split: Any) -> Backtest:
     if fit._history is None:
         raise InputError("A fit of streamed Parquet keeps no history to backtest; run `jaxstaff backtest` on the data.")
     models = fit.table["model"].unique().to_list()
-    options = plan._setting.written | {"growth": 1, "model": models, "method": fit._method, "fit_hours": fit._hours}
+    options: dict[str, Any] = plan._setting.written | {
+        "growth": 1,
+        "model": models,
+        "method": fit._method,
+        "fit_hours": fit._hours,
+    }
     if not goals.named(plan._setting.targets):
         options["delay"] = np.clip(overall(plan.totals)["delay_probability"], 1e-6, 0.99)
     return backtest(fit._history, rule=(plan.rule, "erlang"), **split, **options)
@@ -178,11 +183,11 @@ def _backtest_part(
         day = fit._profiles.grid.day_of(counts.dates, len(test))
         shared = spread(fit, setting, local) if BUDGET in rules and fit.table["best"].any() else np.zeros(0)
         for batch in batches(fit, setting):
-            known = test & (day >= 0) & fit._profiles.arrays["observed"][batch.rows].any(2)[:, day]
+            known = test & (day >= 0) & np.asarray(fit._profiles.arrays["observed"][batch.rows].any(2))[:, day]
             latest |= {row: fit._select(row, row + 1, history=False) for row in batch.rows}
             for rule in rules:
                 planned = shared[batch.rows] if rule == BUDGET else apply_rule(fit, batch, setting, rule, local).agents
-                whole = staffed(planned, batch.demand.is_open, setting.min_agents)
+                whole = staffed(planned, batch.demand.is_open, setting.min_agents)  # type: ignore[arg-type]
                 agents[rule][batch.rows] = np.where(
                     known[..., None], np.asarray(whole)[:, day], agents[rule][batch.rows]
                 )

@@ -71,7 +71,7 @@ def spread(fit: Fit, setting: Setting, local: Local) -> Floats:
             "spread it over fewer series."
         )
     costs = [
-        _costs(queue, least, count, weights, targets, measure, local)
+        _costs(queue, least, count, weights, targets, measure, local)  # type: ignore[arg-type]
         for (queue, _, least, _, weights), count in zip(groups, lengths, strict=True)
     ]
     extra, gap = allocate(np.concatenate(costs), np.concatenate(lengths), spare)

@@ -134,6 +134,10 @@ class SeriesTrials:
         left_out = np.maximum(ratio(means * observed - np.nan_to_num(values) / self.grid.slot, others, 0), 0)
         rates = np.asarray(demand.rates)[days] * np.where(left_out > 1e-9 * means, ratio(left_out, means, 0), 0)
         held_out = replace(
-            demand, rates=rates, observed=others, handling=np.asarray(demand.handling)[days], growth=np.float64(1)
-        )  # type: ignore[arg-type]
+            demand,
+            rates=rates,
+            observed=others,
+            handling=np.asarray(demand.handling)[days],  # type: ignore[arg-type]
+            growth=np.float64(1),
+        )
         return Past(held_out, days)  # type: ignore[arg-type]

@@ -72,7 +72,7 @@ def capacity(
             evaluate = partial(_evaluate, kernel, means, variances)
             if capacity is None:
                 chosen = least_whole(
-                    lambda s, f=evaluate: ((found := f(s)).mean <= most) & (found.p_empty >= least),
+                    lambda s, f=evaluate: ((found := f(s)).mean <= most) & (found.p_empty >= least),  # type: ignore[misc]
                     means,
                     np.sqrt(variances),
                 )
@@ -136,7 +136,7 @@ def _rows(demand: pl.DataFrame, method: str, chosen: Floats, found: Backlog, sha
     columns = {"mean_backlog": found.mean, "var_backlog": found.variance, "p_empty": found.p_empty}
     if share is not None and method == "exact":
         systems = zip(mean, variance, chosen, status, strict=True)
-        columns["backlog_quantile"] = np.array(
+        columns["backlog_quantile"] = np.array(  # type: ignore[assignment]
             [_quantile(*system[:3], share) if system[3] == Status.OK else np.nan for system in systems]
         )
     return demand.with_row_index("place").select(
@@ -181,7 +181,7 @@ def _under_ceiling(means: Floats, variances: Floats, floors: Floats, ceiling: in
         short = found.mean[0] - ceiling
         if short > 0 and found.variance[0] / (found.variance[0] + short**2) < share:
             return False
-        return found.p_empty[0] >= share or _quantile(mean, variance, trial[0], share) <= ceiling
+        return bool(found.p_empty[0] >= share) or _quantile(mean, variance, trial[0], share) <= ceiling
 
     systems = zip(means, variances, floors, strict=True)
     return np.array(

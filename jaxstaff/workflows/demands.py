@@ -78,17 +78,17 @@ def batches(fit: Fit, setting: Setting, *, as_staffed: bool = True) -> list[Batc
             Empirical(logged[rows], arrays["service"][rows] / logged[rows, None])
             if is_empirical
             else each(setting.service)
-        )  # type: ignore[arg-type]
+        )
         demand = Demand(
             model=batch_of_models(chosen[rows], grid.slots),
-            rates=rates[rows],  # type: ignore[arg-type]
+            rates=rates[rows],
             slot=each(grid.slot),
             service=shape.with_mean(service[rows]),
             patience=each(setting.patience).with_mean(patience[rows]) if patient else None,
             growth=each(setting.growth),
-            observed=arrays["observed"][rows],  # type: ignore[arg-type]
-            handling=handling[rows],  # type: ignore[arg-type]
-            drift=arrays["drift"][rows] * setting.drift,  # type: ignore[arg-type]
+            observed=arrays["observed"][rows],
+            handling=handling[rows],
+            drift=arrays["drift"][rows] * setting.drift,
             arrival_scv=each(1.0),
             closed=grid.closed,
             lags=lags,

@@ -50,7 +50,7 @@ def empirical(observed: NDArray[np.floating]) -> durations.Empirical:
     running = np.concatenate([[0], np.cumsum(np.sort(observed))])
     totals = np.interp(np.linspace(0, len(observed), ATOMS + 1), np.arange(len(running)), running)
     values = np.sort(np.diff(totals))
-    return durations.Empirical(float(observed.mean()), values / values.mean())  # type: ignore[arg-type]
+    return durations.Empirical(float(observed.mean()), values / values.mean())
 
 
 def _read_seconds(path: str, option: str) -> NDArray[np.float64]:

@@ -23,7 +23,7 @@ STATUSES = [status.name.lower() for status in Status]
 
 
 def of_search(
-    series: tuple[str, ...], models: tuple[str, ...], found: Estimates, rates: NDArray[np.float64]
+    series: tuple[str, ...], models: tuple[str, ...], found: Estimates, rates: NDArray[np.floating]
 ) -> pl.DataFrame:
     """One row for each series and each of the five models searched. A value that does not apply is null."""
     usable = found.status < Status.UNCONVERGED
@@ -38,7 +38,7 @@ def of_search(
     columns = {
         "series": pl.Series(series, dtype=pl.String).gather(np.repeat(np.arange(len(series)), len(models))),
         "model": pl.Series(models * len(series)),
-        "status": pl.Series(STATUSES).gather(found.status.ravel()),
+        "status": pl.Series(STATUSES).gather(np.ravel(found.status)),
         "days": np.repeat(found.days, len(models)).astype(np.int64),
         "loglik": np.where(usable, found.log_likelihood, np.nan).astype(np.float64).ravel(),
         **{name: parameters[..., i].ravel() for i, name in enumerate(PARAMETERS)},
@@ -59,7 +59,7 @@ def with_moving_average(table: pl.DataFrame, found: MovingFit, *, chosen: bool) 
     covariance[:, -1] = np.nan_to_num(found.error**2, posinf=0)
     own = own.with_columns(
         model=pl.lit(moving_average.NAME),
-        status=pl.Series(STATUSES).gather(found.status),
+        status=pl.Series(STATUSES).gather(np.asarray(found.status)),
         covariance=covariance,
         **moving_average.columns(found, chosen),
     )

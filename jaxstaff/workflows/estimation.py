@@ -92,7 +92,7 @@ def estimate(counts: Counts, fitting: Fitting, local: Local) -> Frames:
     # Poisson costs nothing, and gives the rates when no other of the five is wanted.
     names = tuple(name for name in fitting.models if name in BOXES) or ("poisson",)
     found = _search(batches, grid.slot, names, fitting)
-    means, observed = found.means, found.observed
+    means, observed = np.asarray(found.means), np.asarray(found.observed)
     if fitting.hours is not None or local.precision != "float64":
         observed = sums_by_day(~np.isnan(counts.values), day, days)
         means = ratio(sums_by_day(counts.values, day, days), observed, 0)

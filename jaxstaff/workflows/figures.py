@@ -36,7 +36,7 @@ def profile_charts(profiles: Profiles, history: Counts | None, model: ArrivalMod
             continue
         mean = np.maximum(rates * grid.slot, 1e-9)
         # Counts with a gamma rate are negative binomial.
-        success = mean / np.maximum(np.diag(model.covariance(rates, grid.slot)), mean * (1 + 1e-6))  # type: ignore[arg-type]
+        success = mean / np.maximum(np.diag(model.covariance(rates, grid.slot)), mean * (1 + 1e-6))
         laws = {"poisson": stats.poisson(mean), "fitted": stats.nbinom(mean * success / (1 - success), success)}
         columns = {f"{name}_{end}": law.ppf(share) for name, law in laws.items() for end, share in _BAND.items()}
         if history is not None:

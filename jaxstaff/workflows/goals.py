@@ -81,13 +81,17 @@ def scheduled(agents: ArrayLike, shrinkage: float) -> NDArray[np.int64]:
 
 def describe(targets: Targets) -> str:
     """The targets in words."""
-    spelled = {
-        "delay": lambda: f"at most {100 * targets.delay:g}% of arrivals wait",  # type: ignore[operator]
-        "service_level": lambda: (
-            f"{100 * targets.service_level:g}% are answered within {units.spell(float(targets.within) * units.HOUR)}"
-        ),  # type: ignore[operator]
-        "mean_wait": lambda: f"the mean wait is at most {units.spell(float(targets.mean_wait or 0) * units.HOUR)}",
-        "max_abandonment": lambda: f"at most {100 * targets.max_abandonment:g}% abandon",  # type: ignore[operator]
-        "max_occupancy": lambda: f"occupancy is at most {100 * targets.max_occupancy:g}%",  # type: ignore[operator]
+    wording = {
+        "delay": "at most {percent:g}% of arrivals wait",
+        "service_level": "{percent:g}% are answered within {time}",
+        "mean_wait": "the mean wait is at most {time}",
+        "max_abandonment": "at most {percent:g}% abandon",
+        "max_occupancy": "occupancy is at most {percent:g}%",
     }
-    return " and ".join(spelled[name]() for name in named(targets))
+
+    def spelled(name: str) -> str:
+        limit = float(getattr(targets, name))
+        hours = limit if name == "mean_wait" else float(targets.within)
+        return wording[name].format(percent=100 * limit, time=units.spell(hours * units.HOUR))
+
+    return " and ".join(map(spelled, named(targets)))

@@ -67,4 +67,4 @@ def models_of(rows: pl.DataFrame, room: int) -> MovingAverage:
     """The models of a fit's `rows`, with a leading axis."""
     lags, decay, variance = (rows[name].fill_null(0).to_numpy()[:, None] for name in PARAMETERS)
     weights = np.where(np.arange(room) <= lags, decay ** np.arange(room), 0)
-    return MovingAverage(weights / weights.sum(1, keepdims=True), variance[:, 0])
+    return MovingAverage(weights / weights.sum(1, keepdims=True), variance[:, 0])  # type: ignore[arg-type]

@@ -44,7 +44,7 @@ def process_of(written: Any) -> UnitProcess:
     moves = np.array(listed) - np.diag(rates)
     if not rates.any() or connected_components(moves > 0, connection="strong")[0] > 1:
         raise InputError("In --arrivals mmpp, some state must have arrivals, and each must lead to every other.")
-    return MarkovModulated(moves - np.diag(moves.sum(1)), rates)
+    return MarkovModulated(moves - np.diag(moves.sum(1)), rates)  # type: ignore[arg-type]
 
 
 def draw_times(

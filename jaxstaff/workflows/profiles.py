@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -12,7 +13,7 @@ from jaxstaff.common.errors import InputError
 from jaxstaff.tables.counts import Counts, weekdays
 from jaxstaff.workflows.distributions import ATOMS, empirical
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating]
 EVERY_DAY = "all"
 _FEWEST_CALLS = 10
 
@@ -31,9 +32,9 @@ class Grid:
 
     @classmethod
     def of(cls, counts: Counts) -> "Grid":
-        days = (EVERY_DAY,)
+        days: tuple[str, ...] = (EVERY_DAY,)
         if counts.profile == "weekday" and counts.dates is not None:
-            days = tuple(units.WEEKDAYS[day] for day in np.unique(weekdays(counts.dates)))  # type: ignore[assignment]
+            days = tuple(units.WEEKDAYS[day] for day in np.unique(weekdays(counts.dates)))
         return cls(counts.interval, counts.start, counts.values.shape[2], days)
 
     @property
@@ -108,7 +109,7 @@ class Profiles:
     @classmethod
     def from_frames(cls, frames: dict[str, pl.DataFrame]) -> "Profiles":
         row, table = frames["grid"].row(0, named=True), frames["profiles"]
-        grid = Grid(**row | {"days": tuple(row["days"])})
+        grid = Grid(row["interval"], row["start"], row["slots"], tuple(row["days"]))
         arrays = {column.name: column.to_numpy() for column in table.drop("series")}
         shape = (len(table), len(grid.days), grid.slots)
         return cls(
@@ -144,12 +145,12 @@ class Profiles:
         return cls(Grid(interval, start, slots, days), series, arrays)
 
 
-def sums_by_day(values: NDArray[np.floating], day: NDArray[np.intp], days: int) -> Floats:
+def sums_by_day(values: NDArray[Any], day: NDArray[np.intp], days: int) -> Floats:
     """The sums of `values` (series, history days, ...) over the history's days of each plan day, without NaN."""
     return np.stack([np.nansum(values[:, day == place], 1, dtype=np.float64) for place in range(days)], 1)
 
 
-def ratio(top: Floats, bottom: Floats, otherwise: float = np.nan) -> Floats:
+def ratio(top: NDArray[Any], bottom: NDArray[Any], otherwise: float = np.nan) -> Floats:
     """`top / bottom`, and `otherwise` where there is nothing to divide by."""
     return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1), otherwise)
 
@@ -157,14 +158,14 @@ def ratio(top: Floats, bottom: Floats, otherwise: float = np.nan) -> Floats:
 def extras(counts: Counts, grid: Grid) -> dict[str, Floats]:
     """The optional arrays of `Profiles`, as far as the history gives them."""
     day, days = grid.day_of(counts.dates, counts.values.shape[1]), len(grid.days)
-    found = {}
+    found: dict[str, Floats] = {}
     if counts._parts is not None:
         parts = np.where(np.isnan(counts.values)[..., None], np.nan, counts._parts)
         rates = (
             ratio(sums_by_day(parts, day, days), sums_by_day(~np.isnan(parts), day, days), 0)
             * parts.shape[3]
             / grid.slot
-        )  # type: ignore[arg-type]
+        )
         found |= {"lowest": rates.min(3), "highest": rates.max(3)}
     if counts._handle_time is not None:
         calls = counts.values * ~np.isnan(counts._handle_time)
@@ -178,7 +179,7 @@ def extras(counts: Counts, grid: Grid) -> dict[str, Floats]:
 def _from_log(counts: Counts) -> dict[str, Floats]:
     log, series = counts._log, len(counts.series)
     assert log is not None
-    found = {}
+    found: dict[str, Floats] = {}
     if not np.isnan(log.service).all():
         found["service"] = np.full((series, ATOMS), np.nan)
         for row, times in enumerate(np.split(log.service, np.searchsorted(log.series, np.arange(1, series)))):

@@ -172,7 +172,7 @@ def _by_day(fit: Fit, batch: Batch, setting: Setting, rule: str, local: Local) -
     shared = (
         np.float64(setting.min_agents),
         hours,
-        derivatives.Calendar(day, place, day_numbers(history)),
+        derivatives.Calendar(day, place, day_numbers(history)),  # type: ignore[arg-type]
         setting.targets,
     )
     slope = over_series(_influence, own, shared, batch.demand, local, rule=rule, reml=fit._method == "reml")

@@ -72,7 +72,8 @@ def simulate(
         fitted = fit._chosen["best"].to_numpy()
         agents = None if staff is None else read_staff(staff, fit._profiles, fitted)
         parts = [
-            _Part(fit._select(row, row + 1), None if agents is None else agents[row]) for row in np.flatnonzero(fitted)
+            _Part(fit._select(row, row + 1), None if agents is None else agents[row])
+            for row in np.flatnonzero(fitted).tolist()
         ]
         task = partial(_simulate_part, setting=setting, rule=rule, replications=count, infinite=infinite)
         results = execution.run("Simulate", task, parts)

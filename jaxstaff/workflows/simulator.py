@@ -35,7 +35,7 @@ def series_words(seed: int, series: str, purpose: str) -> NDArray[np.uint32]:
 
 def series_key(seed: int, series: str, purpose: str) -> jax.Array:
     """The key of `series_words`."""
-    return jax.random.wrap_key_data(series_words(seed, series, purpose), impl="threefry2x32")
+    return jax.random.wrap_key_data(series_words(seed, series, purpose), impl="threefry2x32")  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Simulator:
         demand = self.demand
         rates = np.pad(np.asarray(demand.growth * demand.rates)[self.cycle], ((0, 0), (0, demand.closed))).ravel()
         return Stamped(
-            draw_times(self.process, jax.random.fold_in(self.key, 0), numbers, rates, float(demand.slot), self.local)
+            draw_times(self.process, jax.random.fold_in(self.key, 0), numbers, rates, float(demand.slot), self.local)  # type: ignore[arg-type]
         )
 
     def draw(self, numbers: NDArray[np.intp]) -> Floats:
@@ -125,13 +125,13 @@ class Simulator:
         )
         system = System(
             agents.astype(np.int32),
-            handling,
+            handling,  # type: ignore[arg-type]
             demand.slot,
             demand.service,
             demand.patience,
             np.float64(self.within),
             np.float64(grace),
-        )  # type: ignore[arg-type]
+        )
         block, room = sizes(int(agents.max()), float(np.sum(demand.growth * demand.rates[days]) * demand.slot))
         # Many short replications go 16 to a call, and a few long ones go one to a core.
         lanes = 16 if len(numbers) >= 64 else 1

@@ -47,7 +47,7 @@ def for_rule(fit: Fit, batch: Batch, setting: Setting, rule: str) -> Batch:
     goals.check_patience(setting.targets, patient=batch.demand.patience is not None, bounded=rule != "mixed-erlang")
     if rule != "peakedness":
         return batch
-    return batch._replace(demand=replace(batch.demand, arrival_scv=arrival_scv(fit, batch, setting)))
+    return batch._replace(demand=replace(batch.demand, arrival_scv=arrival_scv(fit, batch, setting)))  # type: ignore[arg-type]
 
 
 def apply_rule(fit: Fit, batch: Batch, setting: Setting, rule: str, local: Local, *, errors: bool = False) -> Estimate:

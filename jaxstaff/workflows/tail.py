@@ -192,7 +192,7 @@ def _staff(law: RateLaw, service: Duration, limit: float, slot: float, horizon: 
     least = least_whole(
         lambda trial: exact(trial[0]) <= limit, np.array([mean]), np.array([-ndtri(limit) * variance**0.5])
     )[0]
-    rows = [("exact", least, exact(least), None)]
+    rows: list[tuple[Any, ...]] = [("exact", least, exact(least), None)]
     if service.mean >= _FEWEST_SLOTS_A_SERVICE * slot and np.isfinite(
         level := float(_asymptotic_servers(law, service, limit, slot, horizon))
     ):

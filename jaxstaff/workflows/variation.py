@@ -33,7 +33,7 @@ def spread_of(counts: Counts) -> Spread:
     grid = Grid.of(counts)
     day, days = grid.day_of(counts.dates, counts.values.shape[1]), len(grid.days)
     values = np.where(np.isfinite(counts.values) & (counts.values >= 0), counts.values, np.nan)
-    observed = sums_by_day(~np.isnan(values), day, days)  # type: ignore[arg-type]
+    observed = sums_by_day(~np.isnan(values), day, days)
     means = ratio(sums_by_day(values, day, days), observed, 0)
     unbias = np.sqrt(np.where(means > 0, ratio(observed, observed - 1), np.nan))
     residuals = (values - means[:, day]) * unbias[:, day]
