@@ -107,4 +107,4 @@ def birth_death(agents, load, patience, within):
 def central(function, x, step=1e-5):
     """The central difference of `function` at a number, with a relative step."""
     h = step * max(abs(x), 1e-2)
-    return (function(x + h) - function(x - h)) / (2 * h)
+    return np.asarray((function(x + h) - function(x - h)) / (2 * h))[()]

@@ -1,5 +1,6 @@
 """What the experiments share: systems set up from numbers, not from a history."""
 
+from functools import cache, partial
 from typing import Any
 
 import jax
@@ -7,6 +8,7 @@ import numpy as np
 
 from jaxstaff.common import notices
 from jaxstaff.models import ArrivalModel
+from jaxstaff.numerics.compiling import quick_jit
 from jaxstaff.runtime.devices import Local
 from jaxstaff.staffing.demand import Demand
 from jaxstaff.staffing.rounding import staffed
@@ -42,13 +44,18 @@ def simulator_of(demand: Demand, setting: Setting, purpose: str = "fresh paths")
     )
 
 
-def agents_of(rule: str, demand: Demand, setting: Setting) -> Floats:
+def agents_of(rule: str, demand: Demand, setting: Setting, **options: Any) -> Floats:
     """A rule's whole agents."""
     if not RULES[rule].simulated:
-        return np.asarray(staffed(jax.jit(RULES[rule].staff)(demand, setting.targets), demand.is_open))
+        return np.asarray(staffed(_compiled(rule, **options)(demand, setting.targets), demand.is_open))
     grid = Grid(round(3600 * float(demand.slot)), 0, demand.rates.shape[1], ("all",))
     trials = SeriesTrials(simulator_of(demand, setting, "tuning"), demand, None, grid, setting)
-    return np.asarray(staffed(RULES[rule].staff(demand, setting.targets, trials), demand.is_open))
+    return np.asarray(staffed(RULES[rule].staff(demand, setting.targets, trials, **options), demand.is_open))
+
+
+@cache
+def _compiled(rule: str, **options: Any) -> Any:
+    return quick_jit(partial(RULES[rule].staff, **options))
 
 
 def quiet_fit(values: Floats, interval: str, models: Any) -> Fit:

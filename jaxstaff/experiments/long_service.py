@@ -11,6 +11,7 @@ import numpy as np
 from jaxstaff.experiments.bench import agents_of, demand_of, simulator_of
 from jaxstaff.fitting import moving_average_gains
 from jaxstaff.models import MovingAverage, Poisson
+from jaxstaff.numerics.compiling import quick_jit
 from jaxstaff.queueing import offered_load, peakedness
 from jaxstaff.simulation.streams import Stamped
 from jaxstaff.workflows.distributions import distribution
@@ -19,6 +20,7 @@ from jaxstaff.workflows.setting import Setting
 from jaxstaff.workflows.simulate import measure
 
 Rows = Iterator[dict[str, Any]]
+_offered_load = quick_jit(offered_load, static_argnames="at")
 
 
 def _sinusoid(rate: float, swing: float) -> np.ndarray:
@@ -46,21 +48,23 @@ def busyness(
     patiences: Sequence[str],
     rules: Sequence[str],
     replications: int,
+    readings: Sequence[str] = ("average",),
     seed: int = 0,
 ) -> Rows:
     """Table 6 and Figures 5 and 6. `unevenness` is the standard deviation of the hourly delay probability."""
-    for case, target, patience, rule in product(cases, targets, patiences, rules):
+    for reading, case, target, patience, rule in product(readings, cases, targets, patiences, rules):
         setting = Setting.of(service, "exponential", patience, delay=target, seed=seed)
         model = MovingAverage.geometric(case["decay"], case["var_w"], case["lags"], room=12)
         demand = demand_of(model, _sinusoid(rate, swing), 1, setting)
-        load = jax.jit(offered_load, static_argnames="at")(model, demand.rates[0], 1.0, demand.service, at="end")
-        agents = agents_of(rule, demand, setting)
+        load = _offered_load(model, demand.rates[0], 1.0, demand.service, at="end")
+        agents = agents_of(rule, demand, setting, at=reading)
         by_slot, overall = (part.columns() for part in measure(simulator_of(demand, setting), agents, replications))
         yield (
             case
             | {
                 "target": target,
                 "patience": patience,
+                "reading": reading,
                 "rule": rule,
                 "root_v": float(np.sqrt(load.mean + load.variance).mean()),
             }

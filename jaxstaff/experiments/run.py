@@ -14,6 +14,7 @@ from jaxstaff.runtime.precision import in_float64
 
 EXPERIMENTS: dict[str, Callable[..., Iterable[dict[str, Any]]]] = {
     "stationary": taylor.stationary,
+    "levels": taylor.levels,
     "misspecified": taylor.misspecified,
     "recovery": long_service.recovery,
     "busyness": long_service.busyness,

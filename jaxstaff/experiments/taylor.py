@@ -58,6 +58,19 @@ def stationary(
             yield label | {column: found[column][0] for column in shown}
 
 
+def levels(
+    *, case: dict[str, Any], service: str, staff: Sequence[dict[str, Any]], replications: int, seed: int = 0
+) -> Rows:
+    """Hours 24 to 48 under given staffing. Each of `staff` has a `rule`, a `target`, and `agents` by `rates`."""
+    setting = Setting.of(service=service, seed=seed)
+    for entry in staff:
+        for rate, agents in zip(entry["rates"], entry["agents"], strict=True):
+            simulator = simulator_of(demand_of(written_model(case), [rate] * 24, 1, setting), setting)
+            found = measure(simulator, np.full((1, 24), agents), replications)[1].columns()
+            label = {"rule": entry["rule"], "target": entry["target"], "rate": rate, "agents": agents}
+            yield label | {column: found[column][0] for column in PROBABILITIES}
+
+
 def misspecified(
     *,
     mean: float,

@@ -84,16 +84,17 @@ def residuals(
         lead = array.ndim - axes
         return array.transpose(*reversed(range(lead, array.ndim)), *range(lead))
 
+    scatter = jnp.matmul(values.mT, values, precision="highest") if layout == "scatter" else None
     data = Residuals(
         means=last(means, 2),
         observed=last(observed, 2),
         level=last(level, 2),
         centre=centre,
-        squares=last((values**2).sum(-2), 2),
+        squares=last((values**2).sum(-2) if scatter is None else jnp.diagonal(scatter, 0, -2, -1), 2),
         counted=last(counted, 2),
         seen=last((seen if layout == "gaps" else open_[..., None, :]).astype(counts.dtype), 3),
         values=None if layout == "scatter" else last(values, 3),
-        scatter=last(jnp.matmul(values.mT, values, precision="highest"), 3) if layout == "scatter" else None,
+        scatter=None if scatter is None else last(scatter, 3),
         weights=None if weights is None else last(weights, 2),
     )
     return data, values

@@ -37,7 +37,7 @@ class System(NamedTuple):
 
 def schedule_of(system: System) -> Schedule:
     """The system's staff as a schedule, whose last slot goes on for ever."""
-    agents = system.agents.ravel()
+    agents = jnp.ravel(system.agents)
     place = jnp.arange(len(agents))
     latest = lax.cummax(jnp.where(agents > 0, place, 0))
     # After closing: no staffed slot is left today, or none has come yet.
@@ -59,7 +59,7 @@ def run(
     dtype = system.handling.dtype
     slot = jnp.asarray(system.slot, dtype)
     slots = system.agents[:-1].size
-    schedule, handling = schedule_of(system), system.handling.ravel()
+    schedule, handling = schedule_of(system), jnp.ravel(system.handling)
     placing, serving, bearing = jax.random.split(key, 3)
     # Cell 2j of the fine grid ends at a probe, and cell 2j + 1 half a step later.
     cells = 2 * probes * slots

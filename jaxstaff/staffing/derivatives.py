@@ -2,14 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float
 
 from jaxstaff.fitting import coordinates
-from jaxstaff.fitting.drift import drift, stretches
+from jaxstaff.fitting.drift import Calendar, drift
 from jaxstaff.fitting.implicit import through_optimum
 from jaxstaff.fitting.moving_average import gains_of
 from jaxstaff.fitting.residuals import residuals
@@ -56,14 +55,6 @@ def slopes(staff: Staff, demand: Demand, targets: Targets, limits: tuple[str, ..
     return agents, found
 
 
-class Calendar(NamedTuple):
-    """A history's days, in order: each one's profile, its place among that profile's days, and its number."""
-
-    profile: Int[Array, " days"]
-    place: Int[Array, " days"]
-    number: Int[Array, " days"]
-
-
 def influence(
     staff: Staff,
     demand: Demand,
@@ -91,10 +82,8 @@ def influence(
             model = MovingAverage.geometric(gains.decay[lags], gains.variance[lags], lags, room=len(model.weights))
         elif isinstance(model, GCIR):
             model = through_optimum(coordinates.from_model(model, data.centre, demand.slot), free, data, demand.slot)
-        means, seen, parts = whole.means.T, ~jnp.isnan(counts[days]), stretches(counts.shape[2])
-        wander = drift(
-            jnp.where(seen, counts[days], 0) @ parts, (seen * means[calendar.profile]) @ parts, calendar.number, weights
-        )
+        means = whole.means.T
+        wander = drift(counts, means, calendar, weights)
         # The rates staffed for may be a slot's lowest or highest, and move in step with its mean.
         rates = demand.rates * means / jax.lax.stop_gradient(jnp.where(means > 0, means, 1))
         return staff(

@@ -15,19 +15,20 @@ from jaxstaff.common import units
 from jaxstaff.common.errors import InputError, choice
 from jaxstaff.fitting.coordinates import BOXES
 from jaxstaff.fitting.descent import OPTIMIZERS, Optimizer
+from jaxstaff.fitting.drift import Calendar, drift
 from jaxstaff.fitting.search import Estimates, boxes, search
-from jaxstaff.runtime.chunks import map_chunks, padded_length
+from jaxstaff.runtime.chunks import map_chunks
 from jaxstaff.runtime.devices import Local
 from jaxstaff.runtime.parts import Frames
 from jaxstaff.tables.counts import Counts
 from jaxstaff.workflows import estimates_table, moving_average
-from jaxstaff.workflows.drifting import drifts
+from jaxstaff.workflows.arranging import by_profile, calendar_of, has_gaps
 from jaxstaff.workflows.estimates_table import FREE
-from jaxstaff.workflows.profiles import Grid, Profiles, extras, ratio, sums_by_day
+from jaxstaff.workflows.profiles import Floats, Grid, Profiles, extras, ratio, sums_by_day
 
 _OWN_OPTIMIZER_STEPS = 3000
-# The series in a chunk on a CPU: fewer where the kernel passes over every day, to stay in the cache.
-_BEST_CHUNK = {True: 64, False: 32}
+# The series in a chunk on a CPU, and those of them that are worked on at once.
+_BEST_CHUNK, _TILE = 64, 16
 # Roughly the arrays of a series' size that the Hessian holds at once.
 _COPIES = 12
 
@@ -72,15 +73,6 @@ class Fitting:
         return cls.of(**{name: options.pop(name) for name in inspect.signature(cls.of).parameters if name in options})
 
 
-def by_profile(values: NDArray[np.floating], day: NDArray[np.intp], days: int, dtype: np.dtype) -> NDArray[np.floating]:
-    """(series, history days, slots) as (series, plan days, repeats, slots), padded with missing days."""
-    arranged = np.full((len(values), days, padded_length(np.bincount(day).max()), values.shape[2]), np.nan, dtype)
-    for place in range(days):
-        chosen = values if days == 1 else values[:, day == place]
-        arranged[:, place, : chosen.shape[1]] = chosen
-    return arranged
-
-
 def estimate(counts: Counts, fitting: Fitting, local: Local) -> Frames:
     """The frames of a fit: `estimates` with one row for each series and model, `gains`, and the profiles'."""
     grid = Grid.of(counts)
@@ -88,15 +80,23 @@ def estimate(counts: Counts, fitting: Fitting, local: Local) -> Frames:
     values = counts.values
     if fitting.hours is not None:
         values = np.where(grid.within(fitting.hours, "--fit-hours"), values, np.nan)
-    batches = _Batches(values, day, days, local, _has_gaps(values, day, days))
+    batches = _Batches(values, day, days, local, has_gaps(values, day, days))
     # Poisson costs nothing, and gives the rates when no other of the five is wanted.
     names = tuple(name for name in fitting.models if name in BOXES) or ("poisson",)
-    found = _search(batches, grid.slot, names, fitting)
+    calendar = calendar_of(counts, day, days)
+    found, drifts = _search(batches, calendar, grid.slot, names, fitting)
     means, observed = np.asarray(found.means), np.asarray(found.observed)
     if fitting.hours is not None or local.precision != "float64":
         observed = sums_by_day(~np.isnan(counts.values), day, days)
         means = ratio(sums_by_day(counts.values, day, days), observed, 0)
-    arrays = {"rates": means / grid.slot, "observed": observed, "drift": drifts(counts, means, day, local)}
+        drifts = map_chunks(
+            _drifts,
+            lambda rows: (by_profile(counts.values[rows], day, days, np.dtype(np.float64)), means[rows]),
+            len(means),
+            (calendar,),
+            local.chunking(len(means), 8 * _COPIES * values[0].size, _BEST_CHUNK),
+        )
+    arrays = {"rates": means / grid.slot, "observed": observed, "drift": drifts}
     frames = Profiles(grid, counts.series, arrays | extras(counts, grid)).to_frames()
     table = estimates_table.of_search(counts.series, names, found, arrays["rates"])
     if moving_average.NAME in fitting.models:
@@ -132,12 +132,15 @@ class _Batches:
         """`kernel` on the series `rows`. It holds about `copies` arrays of a series' size at once."""
         # The chunking is that of the rows' whole group, so that a second pass reuses the first one's kernel.
         group = int((self.gappy == self.gappy[rows[0]]).sum())
-        chunking = self.local.chunking(
-            group, 8 * max(copies, _COPIES) * self.values[0].size, _BEST_CHUNK[static.get("layout") == "scatter"]
-        )
+        chunking = self.local.chunking(group, 8 * max(copies, _COPIES) * self.values[0].size, _BEST_CHUNK)
 
         def take(chosen: NDArray[np.intp]) -> NDArray[np.floating]:
-            return by_profile(self.values[rows[chosen]], self.day, self.days, self.local.dtype)
+            first, last = rows[chosen[[0, -1]]]
+            # A run of neighbours needs no copy.
+            picked = (
+                slice(first, last + 1) if np.array_equal(rows[chosen], first + np.arange(len(chosen))) else rows[chosen]
+            )
+            return by_profile(self.values[picked], self.day, self.days, self.local.dtype)
 
         return map_chunks(kernel, take, len(rows), shared, chunking, **static)
 
@@ -147,35 +150,46 @@ class _Batches:
         return jax.tree.map(lambda *parts: np.concatenate(parts)[back], *pieces)
 
 
-def _search(batches: _Batches, slot: float, models: tuple[str, ...], fitting: Fitting) -> Estimates:
+def _search(
+    batches: _Batches, calendar: Calendar, slot: float, models: tuple[str, ...], fitting: Fitting
+) -> tuple[Estimates, Floats]:
     """A quick search of every series, then a thorough one of those left in doubt."""
     own = fitting.optimizer
     optimizer = OPTIMIZERS[own] if isinstance(own, str) else Optimizer(own, _OWN_OPTIMIZER_STEPS)
     many_days = 2 * np.bincount(batches.day).max() >= batches.values.shape[2]
 
-    def run(rows: NDArray[np.intp], gaps: bool, thorough: bool) -> Estimates:
+    on_cpu = batches.local.devices[0].platform == "cpu"
+    static = {"reml": fitting.method == "reml", "optimizer": optimizer, "on_cpu": on_cpu}
+
+    def run(rows: NDArray[np.intp], gaps: bool, thorough: bool) -> tuple[Estimates, Floats]:
         layout = "gaps" if gaps else "scatter" if many_days else "complete"
-        shared = (boxes(models), np.float64(slot), np.bool_(thorough))
-        return batches.run(
-            search, rows, shared, _COPIES, reml=fitting.method == "reml", layout=layout, optimizer=optimizer
-        )
+        shared = (calendar, boxes(models), np.float64(slot), np.bool_(thorough))
+        return batches.run(_fit_chunk, rows, shared, _COPIES, layout=layout, **static)
 
     pieces = []
     for gaps, rows in batches.groups:
-        pieces.append(found := run(rows, gaps, thorough=False))
+        found, drifts = run(rows, gaps, thorough=False)
         if len(doubted := np.flatnonzero(found.doubtful.any(1))):
-            for whole, again in zip(found, run(rows[doubted], gaps, thorough=True), strict=True):
+            for whole, again in zip(found, run(rows[doubted], gaps, thorough=True)[0], strict=True):
                 whole[doubted] = again
+        pieces.append((found, drifts))
     return batches.joined(pieces)
 
 
-def _has_gaps(values: NDArray[np.floating], day: NDArray[np.intp], days: int) -> NDArray[np.bool_]:
-    """Which series lack an open slot on a day that they otherwise have."""
-    missing = np.isnan(values)
-    gappy = np.zeros(len(values), bool)
-    if missing.any():
-        for place in range(days):
-            lacking = missing[:, day == place]
-            partly = (lacking & ~lacking.all(2, keepdims=True)).any(1)
-            gappy |= (partly & (values > 0)[:, day == place].any(1)).any(1)
-    return gappy
+def _fit_chunk(
+    counts: jax.Array, calendar: Calendar, *shared: Any, on_cpu: bool, **static: Any
+) -> tuple[Estimates, jax.Array]:
+    """The estimates and the drift. A CPU takes the series a few at a time, so that they stay in its cache."""
+
+    def fit(counts: jax.Array) -> tuple[Estimates, jax.Array]:
+        found = search(counts, *shared, **static)
+        return found, _drifts((counts, found.means), calendar)
+
+    if not on_cpu or len(counts) % _TILE:
+        return fit(counts)
+    tiles = jax.lax.map(fit, counts.reshape(-1, _TILE, *counts.shape[1:]))
+    return jax.tree.map(lambda part: part.reshape(-1, *part.shape[2:]), tiles)
+
+
+def _drifts(batch: tuple[jax.Array, jax.Array], calendar: Calendar) -> jax.Array:
+    return jax.vmap(drift, (0, 0, None))(*batch, calendar)

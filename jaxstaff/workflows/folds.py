@@ -10,7 +10,7 @@ from jaxstaff.common import notices, units
 from jaxstaff.common.errors import InputError
 from jaxstaff.tables.calendars import date_range
 from jaxstaff.tables.counts import Counts
-from jaxstaff.workflows.drifting import day_numbers
+from jaxstaff.workflows.arranging import day_numbers
 
 Days = NDArray[np.bool_]
 

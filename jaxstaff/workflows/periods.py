@@ -11,7 +11,7 @@ from jaxstaff.common.errors import InputError
 from jaxstaff.tables.counts import Counts
 from jaxstaff.tables.dataset import open_history
 from jaxstaff.tables.grid import resample
-from jaxstaff.workflows.drifting import day_numbers
+from jaxstaff.workflows.arranging import day_numbers
 from jaxstaff.workflows.profiles import Floats, ratio
 
 FEWEST_PERIODS = 8

@@ -11,15 +11,15 @@ import polars as pl
 
 from jaxstaff.common import notices, units
 from jaxstaff.common.errors import InputError
+from jaxstaff.fitting.drift import Calendar
 from jaxstaff.runtime.devices import Local
 from jaxstaff.runtime.parts import Execution, Frames, joined
 from jaxstaff.staffing import derivatives
 from jaxstaff.staffing.demand import Demand, Targets
 from jaxstaff.staffing.table import RULES
 from jaxstaff.workflows import goals
+from jaxstaff.workflows.arranging import by_profile, day_numbers
 from jaxstaff.workflows.demands import Batch, batches
-from jaxstaff.workflows.drifting import day_numbers
-from jaxstaff.workflows.estimation import by_profile
 from jaxstaff.workflows.fit import as_fit
 from jaxstaff.workflows.fitted import Fit, place_of
 from jaxstaff.workflows.planned import with_defaults
@@ -172,7 +172,7 @@ def _by_day(fit: Fit, batch: Batch, setting: Setting, rule: str, local: Local) -
     shared = (
         np.float64(setting.min_agents),
         hours,
-        derivatives.Calendar(day, place, day_numbers(history)),  # type: ignore[arg-type]
+        Calendar(day, place, day_numbers(history)),  # type: ignore[arg-type]
         setting.targets,
     )
     slope = over_series(_influence, own, shared, batch.demand, local, rule=rule, reml=fit._method == "reml")

@@ -1,6 +1,5 @@
 import jax
 import numpy as np
-import polars as pl
 import pytest
 from scipy.optimize import least_squares
 
@@ -49,20 +48,19 @@ def test_least_squares_and_its_derivative_match_scipy(drawn):
 
 @pytest.mark.parametrize("gaps", [False, True])
 def test_fit_recovers_the_model_and_scores_it_as_the_dense_likelihood_does(drawn, gaps):
-    values = np.where(np.random.default_rng(0).random((300, 12)) < 0.05 * gaps, np.nan, drawn[:300])
+    values = np.where(np.random.default_rng(0).random(drawn.shape) < 0.05 * gaps, np.nan, drawn).reshape(10, 400, 12)
     fit = js.fit(js.Counts.from_array(values, "30m"), model="moving-average", method="ml", lags=3)
-    row = fit.table.row(0, named=True)
-    assert (row["decay"], row["var_w"]) == pytest.approx((0.7, 0.1), rel=0.15)
-    assert row["loglik"] == pytest.approx(
-        float(quick_jit(lambda m: m.log_likelihood(values, np.nanmean(values, 0) * 2, 0.5))(fit.model())), rel=1e-10
-    )
-    assert fit.gains["lags"].to_list() == list(range(6))
+    assert fit.table.select("decay", "var_w").mean().row(0) == pytest.approx((0.7, 0.1), rel=0.05)
+    dense = quick_jit(lambda model: model.log_likelihood(values[0], np.nanmean(values[0], 0) * 2, 0.5))
+    assert fit.table["loglik"][0] == pytest.approx(float(dense(fit.model("0"))), rel=1e-10)
+    assert fit.gains.filter(series="0")["lags"].to_list() == list(range(6))
 
 
 def test_it_wins_on_its_own_data_and_plans_and_simulates(drawn):
-    fit = js.fit(js.Counts.from_array(drawn[:300], "30m"))
-    assert fit.table.filter("best").select("model", pl.col("lags").is_between(2, 4)).row(0) == ("moving-average", True)
-    plan = js.plan(fit, service="5m", delay=0.1)
+    fit = js.fit(js.Counts.from_array(drawn.reshape(10, 400, 12), "30m"))
+    won = fit.table.filter("best", model="moving-average", lags=3)
+    assert len(won) >= 8
+    plan = js.plan(fit._only(won["series"][0]), service="5m", delay=0.1)
     assert 0.07 < js.simulate(plan, replications=512).totals["delay_probability"][0] < 0.125
 
 

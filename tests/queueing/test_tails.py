@@ -51,7 +51,7 @@ def test_the_gamma_case_is_the_negative_binomial_far_past_underflow():
     ("law", "exponent", "scales"),
     [
         *((GAMMA, alpha, (100, 100_000)) for alpha in (0.25, 0.42, 0.6, 1.0, 1.4, 1.7)),
-        (GAMMA, 2.5, (10, 1000)),
+        (GAMMA, 2.5, (100, 10_000)),
         (POISSON, 1.0, (10, 400)),
         (POISSON, 3.2, (4, 16)),
         (BURSTS, 1.0, (10, 400)),
@@ -97,19 +97,16 @@ def test_uncovered_regimes_are_statuses():
 def test_importance_sampling_covers_one_in_a_trillion(exponent, method):
     tail = stats.nbinom(100**exponent / 0.64, 1 / (1 + 0.64 * 100 ** (1 - exponent))).sf(np.arange(5000) - 1)
     count = np.argmax(tail <= 1e-12)
-    runs = [
-        sample(jax.random.key(seed), GAMMA, 100.0, count / 100, exponent, runs=40_000, method=method)
-        for seed in range(20)
-    ]
+    runs = [sample(jax.random.key(seed), GAMMA, 100.0, count / 100, exponent, method=method) for seed in range(20)]
     assert sum(run.log_low < np.log(tail[count]) < run.log_high for run in runs) >= 17
     assert max(run.relative_error for run in runs) < 0.05
 
 
 def test_importance_sampling_of_other_laws_and_out_of_regime():
     for law in (POISSON, BURSTS):
-        found = sample(jax.random.key(0), law, 100.0, 2.0, 1.0, runs=40_000, method="joint")
-        assert found.log_probability == pytest.approx(exact(law, 100, 2, 1), abs=4 * found.relative_error)
-    assert sample(jax.random.key(0), GAMMA, 100.0, 5.0, 0.5, runs=40_000, method="fast").status == Status.INACCURATE
+        found = sample(jax.random.key(0), law, 100.0, 2.0, 1.0, method="joint")
+        assert found.log_probability == pytest.approx(exact(law, 100, 2, 1), abs=4 * float(found.relative_error))
+    assert sample(jax.random.key(0), GAMMA, 100.0, 5.0, 0.5, method="fast").status == Status.INACCURATE
 
 
 def test_the_exact_overflow_is_a_convolution_over_the_slots():

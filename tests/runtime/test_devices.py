@@ -12,7 +12,7 @@ from polars.testing import assert_frame_equal
 import jaxstaff as js
 from jaxstaff import fitting, queueing, simulation, staffing
 from jaxstaff.fitting.descent import OPTIMIZERS
-from jaxstaff.fitting.drift import drift
+from jaxstaff.fitting.drift import Calendar, drift
 from jaxstaff.fitting.moving_average import fit_moving_average
 from jaxstaff.fitting.search import boxes, search
 from jaxstaff.models import GCIR, Exponential, GammaRates, Lognormal, MarkovModulated
@@ -97,7 +97,7 @@ KERNELS = {
         for layout in ("scatter", "complete", "gaps")
     },
     "moving average": partial(fit_moving_average, COUNTS[0], np.int64(-1), room=4, reml=True, gaps=True),
-    "drift": partial(drift, COUNTS[0, 0], COUNTS[0, 0], np.arange(8)),
+    "drift": partial(drift, COUNTS[0], COUNTS[0, :, 0], Calendar(*[np.arange(8)] * 3)),
     "likelihood": partial(jax.grad(fitting.log_likelihood), MODEL, COUNTS[0, 0], 0.5),
     **{
         rule: partial(getattr(staffing, rule), DEMAND, staffing.Targets(delay=0.1))
