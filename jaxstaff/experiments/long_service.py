@@ -49,11 +49,14 @@ def busyness(
     rules: Sequence[str],
     replications: int,
     readings: Sequence[str] = ("average",),
+    calibration_days: int | None = None,
     seed: int = 0,
 ) -> Rows:
     """Table 6 and Figures 5 and 6. `unevenness` is the standard deviation of the hourly delay probability."""
     for reading, case, target, patience, rule in product(readings, cases, targets, patiences, rules):
-        setting = Setting.of(service, "exponential", patience, delay=target, seed=seed)
+        setting = Setting.of(
+            service, "exponential", patience, delay=target, calibration_days=calibration_days, seed=seed
+        )
         model = MovingAverage.geometric(case["decay"], case["var_w"], case["lags"], room=12)
         demand = demand_of(model, _sinusoid(rate, swing), 1, setting)
         load = _offered_load(model, demand.rates[0], 1.0, demand.service, at="end")

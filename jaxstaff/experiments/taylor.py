@@ -43,10 +43,12 @@ def stationary(
     training = 100 + 50 * np.sin(np.arange(24) * np.pi / 12)
     for case in cases:
         truth = written_model(case)
-        with notices.holding():
-            history = sample(rate=training, interval="1h", days=1000, seed=seed, **case).counts
-        fitted = quiet_fit(history.values, "1h", models)
-        entrants = [(name, "basic-alpha", fitted.model(name=name)) for name in models]
+        entrants = []
+        if models:
+            with notices.holding():
+                history = sample(rate=training, interval="1h", days=1000, seed=seed, **case).counts
+            fitted = quiet_fit(history.values, "1h", models)
+            entrants = [(name, "basic-alpha", fitted.model(name=name)) for name in models]
         entrants += [("gcir", rule, truth) for rule in true_rules]
         for target, rate, (name, rule, model) in product(targets, rates, entrants):
             setting = Setting.of(service=service, delay=target, measure=measure_tuned, seed=seed)
@@ -59,12 +61,18 @@ def stationary(
 
 
 def levels(
-    *, case: dict[str, Any], service: str, staff: Sequence[dict[str, Any]], replications: int, seed: int = 0
+    *,
+    case: dict[str, Any],
+    service: str,
+    rates: Sequence[float],
+    staff: Sequence[dict[str, Any]],
+    replications: int,
+    seed: int = 0,
 ) -> Rows:
-    """Hours 24 to 48 under given staffing. Each of `staff` has a `rule`, a `target`, and `agents` by `rates`."""
+    """Hours 24 to 48 under given staffing. Each of `staff` has a `rule`, a `target`, and `agents` by rate."""
     setting = Setting.of(service=service, seed=seed)
     for entry in staff:
-        for rate, agents in zip(entry["rates"], entry["agents"], strict=True):
+        for rate, agents in zip(rates, entry["agents"], strict=True):
             simulator = simulator_of(demand_of(written_model(case), [rate] * 24, 1, setting), setting)
             found = measure(simulator, np.full((1, 24), agents), replications)[1].columns()
             label = {"rule": entry["rule"], "target": entry["target"], "rate": rate, "agents": agents}

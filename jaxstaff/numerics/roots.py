@@ -19,7 +19,7 @@ def falling_root(f: Callable[..., Array], args: tuple[Any, ...], guess: Array, s
 
     The search takes secant steps from `guess`, the first of length `step`, and bisects when they leave
     the bracket. It gives NaN where it finds no root. Derivatives, in both modes and to any order, follow
-    from f = 0; where the floor binds they are the floor's. Each leaf of `args` must act elementwise too.
+    from f = 0; where the floor binds they are the floor's. A leaf of `args` that moves must act elementwise too.
     """
     guess, step, floor = jnp.broadcast_arrays(guess, step, floor)
     root = _root(f, args, *lax.stop_gradient((guess, step, floor)))
@@ -42,12 +42,12 @@ def _implicit(f: Callable[..., Array], primals: tuple[Any, ...], tangents: tuple
     moves = [None, *jax.tree.leaves(tangents[0], is_leaf=lambda leaf: isinstance(leaf, SymbolicZero))]
     moving = [i for i, move in enumerate(moves) if not isinstance(move, SymbolicZero)]
 
-    def shifted(shifts: Array) -> Array:
-        moved = [leaf + shifts[moving.index(i)] if i in moving else leaf for i, leaf in enumerate(inputs)]
-        return f(*jax.tree.unflatten(structure, moved))
+    def total(own: list[Array]) -> Array:
+        moved = [own[moving.index(i)] if i in moving else leaf for i, leaf in enumerate(inputs)]
+        return f(*jax.tree.unflatten(structure, moved)).sum()
 
-    ways = jnp.eye(len(moving), dtype=root.dtype)
-    slope, *partials = jax.vmap(lambda way: jax.jvp(shifted, (0 * ways[0],), (way,))[1])(ways)
+    # With an input of its own for each element, one backward pass gives every partial.
+    slope, *partials = jax.grad(total)([jnp.broadcast_to(inputs[i], root.shape) for i in moving])
     slope = jnp.where(slope == 0, -1, slope)
     return root, sum(
         (-part / slope * moves[i] for part, i in zip(partials, moving[1:], strict=True)), jnp.zeros_like(root)

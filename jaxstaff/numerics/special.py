@@ -31,28 +31,19 @@ def safe_sqrt(x: Array) -> Array:
 @jax.custom_jvp
 def fast_log(x: Array) -> Array:
     """log x for finite x > 0, in arithmetic that vectorises. XLA's float64 log is a library call for each element."""
-    return _log(x, x - 1) if x.dtype == jnp.float64 else jnp.log(x)
-
-
-@jax.custom_jvp
-def fast_log1p(x: Array) -> Array:
-    """log(1 + x) for finite x > −1, likewise."""
-    return _log(1 + x, x) if x.dtype == jnp.float64 else jnp.log1p(x)
-
-
-fast_log.defjvps(lambda move, _, x: move * (1 / x))
-fast_log1p.defjvps(lambda move, _, x: move * (1 / (1 + x)))
-
-
-def _log(x: Array, less_one: Array) -> Array:
+    if x.dtype != jnp.float64:
+        return jnp.log(x)
     # x = 2ᵉm with m in [√½, √2), and log m = 2 artanh((m − 1)/(m + 1)).
     bits = lax.bitcast_convert_type(x, jnp.int64)
     exponent = (bits - 0x3FE6A09E667F3BCD) >> 52
     m = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
-    t, series = jnp.where(exponent == 0, less_one, m - 1) * (1 / (m + 1)), jnp.zeros_like(m)
+    t, series = (m - 1) / (m + 1), jnp.zeros_like(m)
     for n in range(19, 0, -2):
         series = 2 / n + t * t * series
     return exponent.astype(jnp.float64) * math.log(2) + t * series
+
+
+fast_log.defjvps(lambda move, _, x: move * (1 / x))
 
 
 def decay_mean(x: Array) -> Array:

@@ -8,7 +8,7 @@ from jax import Array
 
 from jaxstaff.numerics.pytree import Real
 from jaxstaff.numerics.quadrature import gauss_legendre, remaining_weights
-from jaxstaff.numerics.special import fast_log1p, floats, log_incomplete_gamma, stirling_error
+from jaxstaff.numerics.special import floats, log_incomplete_gamma, stirling_error
 from jaxstaff.queueing.erlang import Performance, erlang_a
 
 _NODES = 28
@@ -65,7 +65,7 @@ def _waiting(s: Array, x: Array, end: Array) -> Array:
     end = jnp.minimum(end, s)
     at_end = jnp.exp(jnp.minimum(log_incomplete_gamma(s, end)[1], jnp.finfo(s.dtype).maxexp / 4))[None]
     s, end, x = s[None], end[None], jnp.minimum(x, end[None])
-    d = jnp.exp(s * fast_log1p((x - end) / end) - (x - end))
+    d = jnp.exp(s * jnp.log1p((x - end) / end) - (x - end))
 
     def by_parts(x: Array) -> Array:
         # Four integrations by parts leave an integrand that is smooth at 0 however few the agents.
@@ -97,6 +97,6 @@ class _Gamma:
         shape, mean = lead(self.shape), lead(self.mean)
         x = lead(start) + lead(end - start) * nodes
         gap = (x - mean) / mean
-        density = jnp.exp(-shape * (gap - fast_log1p(gap))) / x
+        density = jnp.exp(-shape * (gap - jnp.log1p(gap))) / x
         scale = jnp.sqrt(self.shape / (2 * math.pi)) * jnp.exp(-stirling_error(self.shape))
         return lead(scale)[0] * (end - start) * (weights * density * function(x, end)).sum(0)

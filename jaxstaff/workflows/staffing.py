@@ -21,7 +21,7 @@ from jaxstaff.workflows.simulator import Simulator, series_key
 
 # Roughly the bytes that one slot's nested quadrature holds at once, without and with patience.
 _SLOT_BYTES = {False: 2e4, True: 1e5}
-_BEST_CHUNK = 16
+_BEST_CHUNK = 4
 
 
 def over_series(kernel: Any, batch: Any, shared: tuple[Any, ...], demand: Demand, local: Local, **static: Any) -> Any:

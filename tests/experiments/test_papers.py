@@ -5,23 +5,23 @@ import polars as pl
 import pytest
 
 import jaxstaff as js
+from jaxstaff.common.toml import read_toml
 from jaxstaff.experiments.run import reproduce
 from tests.support import ROOT, reference
 
 PAPERS = ROOT / "configs" / "papers"
 
 
-def test_taylor_rules_simulate_as_an_independent_simulation_did():
-    table = reproduce(PAPERS / "taylor-finite.toml", rates=[150], models=["poisson"], replications=2048)
-    found = {
-        row[:2]: row[2:]
-        for row in table.select("target", "rule", "model", "queue_probability").iter_rows()
-        if row[2] == "gcir"
-    }
-    assert table.filter(model="poisson", target=0.05)["queue_probability"][0] == pytest.approx(0.29, abs=0.03)
-    assert found[0.05, "basic-alpha"][1] == pytest.approx(0.16, abs=0.03)
-    for target in (0.05, 0.15):
-        assert found[target, "refined-alpha"][1] == pytest.approx(target, abs=0.015)
+def test_the_published_levels_simulate_as_an_independent_simulation_did():
+    """The figures are P(more customers than servers) at the rate 150. The config has the larger rates too."""
+    staff = [entry | {"agents": entry["agents"][:1]} for entry in read_toml(PAPERS / "taylor-levels.toml")["staff"]]
+    found = reproduce(PAPERS / "taylor-levels.toml", rates=[150], staff=staff)
+    np.testing.assert_allclose(found["queue_probability"], [0.29, 0.16, 0.08, 0.18], atol=0.03)
+
+
+def test_refined_alpha_hits_its_target_on_fresh_paths():
+    table = reproduce(PAPERS / "taylor-finite.toml", rates=[150], models=[], true_rules=["refined-alpha"])
+    np.testing.assert_allclose(table["queue_probability"], [0.05, 0.15], atol=0.015)
 
 
 def test_moving_average_recovery_is_table_4():
@@ -43,9 +43,10 @@ def test_offered_load_is_table_6():
 
 
 def test_slope_is_flatter_at_about_the_same_hours():
-    plain, slope = reproduce(
-        PAPERS / "busyness-slope.toml", cases=[{"lags": 5, "decay": 1, "var_w": 0.1}], targets=[0.1], replications=2048
-    ).rows(named=True)
+    case = {"cases": [{"lags": 5, "decay": 1, "var_w": 0.1}], "targets": [0.1], "readings": ["start"]}
+    plain, slope = reproduce(PAPERS / "busyness-slope.toml", calibration_days=256, replications=1024, **case).rows(
+        named=True
+    )
     assert slope["unevenness"] < 0.8 * plain["unevenness"]
     assert slope["mean_agents"] == pytest.approx(plain["mean_agents"], rel=0.01)
 

@@ -7,7 +7,7 @@ from scipy import stats
 from jaxstaff.numerics import variates
 from jaxstaff.numerics.roots import falling_root
 from jaxstaff.numerics.small import box_step
-from jaxstaff.numerics.special import log_incomplete_gamma
+from jaxstaff.numerics.special import fast_log, log_incomplete_gamma
 
 
 def test_incomplete_gamma_matches_high_precision():
@@ -56,3 +56,10 @@ def test_variates_have_their_laws_at_every_size():
         if mean < 100:
             points = np.arange(200)
             assert np.abs((drawn[:, None] <= points).mean(0) - stats.poisson(mean).cdf(points)).max() < 0.006
+
+
+def test_the_vectorised_logarithm_is_the_librarys():
+    x = np.concatenate([np.geomspace(1e-300, 1e300, 2001), 1 + np.geomspace(1e-15, 1, 500)])
+    value, slope = jax.jit(jax.vmap(jax.value_and_grad(fast_log)))(x)
+    np.testing.assert_allclose(value, np.log(x), rtol=1e-15)
+    np.testing.assert_allclose(slope, 1 / x, rtol=1e-15)

@@ -78,11 +78,12 @@ def test_no_array_is_copied_for_each_customer():
         queue_waits.lower(times, times, Schedule(np.array([np.inf]), staff, staff), most_servers=5).compile().as_text()
     )
     blocks = {re.match(r"\s*(?:ENTRY )?(%\S+)", block)[1]: block for block in text.split("\n\n") if " -> " in block}
-    # The loop over customers holds the two inner loops, and draws up no arrays of its own.
-    bodies = [blocks[name] for name in re.findall(r"body=(%[^\s,]+)", text)]
-    inner = [body for body in bodies if body.count(" while(") == 2 and "concatenate" not in body]
-    assert inner
-    assert not any(re.search(r"\[\d{3,}\]\S* copy\(", body) for body in inner)
+    # Every loop but the outermost, which is over blocks, runs for each customer.
+    loops = [
+        name for block in blocks.values() if "ENTRY" not in block for name in re.findall(r"body=(%[^\s,]+)", block)
+    ]
+    assert len(loops) >= 5
+    assert not [name for name in loops if re.search(r"\[\d{3,}\]\S* copy\(", blocks[name])]
 
 
 def steady(agents, rate, service, patience=None, infinite=False, probes=20):
