@@ -1,3 +1,4 @@
+import gc
 import io
 import os
 from pathlib import Path
@@ -13,6 +14,8 @@ from jaxstaff.cli import app
 from tests.support import centre, long_frame
 
 jax.config.update("jax_enable_x64", True)
+# Tracing makes many small objects that all live on.
+gc.set_threshold(200_000)
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

@@ -1,5 +1,6 @@
 """The command line. One file a command: parse, call, print. Nothing here imports JAX until a command runs."""
 
+import gc
 import sys
 from importlib import import_module
 
@@ -48,4 +49,6 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    # Importing and tracing make many small objects that all live on, and collecting took a third of a short run.
+    gc.set_threshold(200_000)
     app(prog_name="jaxstaff")

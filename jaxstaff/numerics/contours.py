@@ -60,12 +60,15 @@ def steepest_descent(mean: Array, scale: Array, s: Array) -> Contour:
     def path(t: Array) -> tuple[Array, Array]:
         angle = widest[None] * jnp.tanh(narrowest[None] * jnp.sinh(length[None] * t))
         # At the radius (1 + b)/b · sin pθ / sin (1 + p)θ, the phases of A and zˢ cancel.
-        dip = -2 * jnp.sin(angle / 2) ** 2
-        bend = _cotangent_gap(p[None] * angle)
-        sinc_gap = dip - _cotangent_gap(angle) * jnp.sinc(angle / jnp.pi)
+        half = jnp.tan(angle / 2)
+        sine = 2 * half / (1 + half * half)
+        dip, bend = -half * sine, _cotangent_gap(p[None] * angle, jnp.tan(p[None] * angle))
+        # sin θ/θ − 1, from the half angle: each trigonometric call costs more than all the rest.
+        half_gap = _cotangent_gap(angle / 2, half)
+        sinc_gap = jnp.where(angle < 1, (dip / 2 - half_gap) / (1 + half_gap), sine / jnp.maximum(angle, 1) - 1)
         log_radius = log_saddle[None] - jnp.log1p((p[None] * dip + sinc_gap + bend + sinc_gap * bend) / (1 + p[None]))
         grown = jnp.expm1(log_radius)
-        return lax.complex(grown + dip + grown * dip, (1 + grown) * jnp.sin(angle)), log_radius
+        return lax.complex(grown + dip + grown * dip, (1 + grown) * sine), log_radius
 
     t = jnp.linspace(0, 1, _STEPS + 1, dtype=s.dtype)[lead]
     (gap, log_radius), (slope, _) = jax.jvp(path, (t,), (jnp.ones_like(t),))
@@ -118,13 +121,11 @@ def _shortfall(
     return jnp.where(jnp.isfinite(found) & jnp.isfinite(cumulant(theta)), found, -jnp.inf)
 
 
-def _cotangent_gap(x: Array) -> Array:
-    """x·cot x − 1."""
-    small = jnp.abs(x) < 0.05
-    y = x * x
-    return jnp.where(
-        small, -y * (1 / 3 + y * (1 / 45 + y * (2 / 945 + y / 4725))), x / jnp.tan(jnp.where(small, 1, x)) - 1
-    )
+def _cotangent_gap(x: Array, tangent: Array) -> Array:
+    """x·cot x − 1, given tan x."""
+    small, y = jnp.abs(x) < 0.05, x * x
+    series = -y * (1 / 3 + y * (1 / 45 + y * (2 / 945 + y / 4725)))
+    return jnp.where(small, series, x / jnp.where(small, 1, tangent) - 1)
 
 
 def _log1p_ratio(x: Array) -> Array:

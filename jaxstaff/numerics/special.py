@@ -46,11 +46,13 @@ def fast_log(x: Array) -> Array:
 fast_log.defjvps(lambda move, _, x: move * (1 / x))
 
 
+@jax.jit
 def decay_mean(x: Array) -> Array:
     """The mean of e^(−xt) for t in [0, 1]: (1 − e⁻ˣ)/x."""
     return _series_or(x, 1, lambda x: -jnp.expm1(-x) / x)
 
 
+@jax.jit
 def decay_pair_mean(x: Array) -> Array:
     """The mean of e^(−x|s−t|) for s and t in [0, 1]: 2(x − 1 + e⁻ˣ)/x²."""
     return 2 * _series_or(x, 2, lambda x: (x + jnp.expm1(-x)) / x**2)
@@ -65,6 +67,7 @@ def _series_or(x: Array, offset: int, closed: Callable[[Array], Array]) -> Array
     return jnp.where(near, series, closed(jnp.where(near, 1, x)))
 
 
+@jax.jit
 def stirling_error(shape: Array) -> Array:
     """log Γ(shape) less Stirling's approximation of it."""
     large = shape > 15

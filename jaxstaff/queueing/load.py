@@ -1,5 +1,6 @@
 """The offered load: the work in progress if no customer ever waited."""
 
+from functools import partial
 from typing import Literal, NamedTuple
 
 import jax
@@ -72,6 +73,7 @@ def quadratic(rows: Float[Array, "slots lags"], matrix: Float[Array, "lags lags"
     return (jnp.matmul(rows, matrix, precision="highest") * rows).sum(1)
 
 
+@partial(jax.jit, static_argnames=("lags", "at"))
 def memory(model: ArrivalModel, slot: Array, service: Duration, lags: int, at: str = "average") -> Memory:
     """The load's weights on the last `lags` slots, and on all before them."""
     mean = jnp.asarray(service.mean, slot.dtype)

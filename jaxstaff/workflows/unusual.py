@@ -89,4 +89,4 @@ def advice(unusual: pl.DataFrame) -> str | None:
     if unusual["date"].dtype == pl.Date:
         listed = ",".join(map(str, days["date"].sort())) if len(days) <= 3 * _SHOWN else "FILE, with one date a line"
         remedy = f"If they will not recur, leave them out with --exclude {listed}"
-    return f"{len(days):,} unusual days are kept in the fit: {named}. {remedy}"
+    return f"Unusual days are kept in the fit ({len(days):,}): {named}. {remedy}"
