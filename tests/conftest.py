@@ -1,6 +1,8 @@
 import gc
 import io
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import jax
@@ -12,6 +14,18 @@ from typer.testing import CliRunner
 import jaxstaff as js
 from jaxstaff.cli import app
 from tests.support import centre, long_frame
+
+# Compiling is most of the suite's time, so XLA optimises less here unless XLA_FLAGS is set, even to nothing.
+# A flag that this version of XLA does not know would end the process, so they are tried in another one first.
+LIGHT = {
+    "XLA_FLAGS": "--xla_backend_optimization_level=1 --xla_cpu_use_fusion_emitters=false "
+    "--xla_cpu_parallel_codegen_split_count=1 --xla_llvm_disable_expensive_passes=true"
+}
+if "XLA_FLAGS" not in os.environ:
+    trial = subprocess.run(
+        [sys.executable, "-c", "import jax; jax.devices()"], env=os.environ | LIGHT, capture_output=True
+    )
+    os.environ["XLA_FLAGS"] = "" if trial.returncode else LIGHT["XLA_FLAGS"]
 
 jax.config.update("jax_enable_x64", True)
 # Tracing makes many small objects that all live on.

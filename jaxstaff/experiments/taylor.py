@@ -33,6 +33,7 @@ def stationary(
     true_rules: Sequence[str] = (),
     infinite: bool = False,
     measure_tuned: str = "queue",
+    calibration_days: int | None = None,
     seed: int = 0,
 ) -> Rows:
     """Sections 6.1 to 6.4: fit `models` to a small system, staff larger ones, and simulate hours 24 to 48.
@@ -51,7 +52,9 @@ def stationary(
             entrants = [(name, "basic-alpha", fitted.model(name=name)) for name in models]
         entrants += [("gcir", rule, truth) for rule in true_rules]
         for target, rate, (name, rule, model) in product(targets, rates, entrants):
-            setting = Setting.of(service=service, delay=target, measure=measure_tuned, seed=seed)
+            setting = Setting.of(
+                service=service, delay=target, measure=measure_tuned, calibration_days=calibration_days, seed=seed
+            )
             agents = agents_of(rule, demand_of(model, [rate] * 24, 1, setting), setting)
             simulator = simulator_of(demand_of(truth, [rate] * 24, 1, setting), setting)
             found = measure(simulator, agents, replications, infinite=infinite)[1].columns()

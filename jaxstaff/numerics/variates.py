@@ -5,6 +5,7 @@ the setting, which spoils its variance from a rate of about 1e6. These reject on
 dtype of their argument.
 """
 
+import math
 from collections.abc import Callable
 
 import jax
@@ -17,21 +18,18 @@ from jaxstaff.numerics.pytree import Carry
 
 def gamma(key: Array, shape: Array) -> Array:
     """Gamma variates of unit scale, one for each `shape` ≥ 0 (Marsaglia and Tsang, 2000)."""
-    key, lift = jax.random.split(key)
     small = shape < 1
     d = jnp.where(small, shape + 1, shape) - 1 / 3
 
-    def propose(key: Array) -> tuple[Array, Array]:
-        first, second = jax.random.split(key)
-        x = jax.random.normal(first, d.shape, d.dtype)
-        t = x / jnp.sqrt(9 * d)
+    def propose(u: Array, v: Array, lift: Array) -> tuple[Array, Array]:
+        t = _normal(u) / jnp.sqrt(9 * d)
         # The log acceptance ratio loses all its digits for a large shape, where its series is exact enough.
         series = -0.75 * d * t**4 * (1 - 0.8 * t + t * t * (2 / 3))
         ratio = jnp.where(d > 1e3, series, 3 * d * (jnp.log1p(t) - t + t * t / 2 - t**3 / 3))
-        return d * (1 + t) ** 3, (t <= -1) | (jnp.log(_uniform(second, d)) > ratio)
+        boost = jnp.where(small, jnp.where(shape > 0, jnp.exp(jnp.log(lift) / shape), 0), 1)
+        return d * (1 + t) ** 3 * boost, (t <= -1) | (jnp.log(v) > ratio)
 
-    boost = jnp.where(shape > 0, _uniform(lift, d) ** (1 / shape), 0)
-    return _until_accepted(key, propose, d) * jnp.where(small, boost, 1)
+    return _until_accepted(key, propose, 3, d)
 
 
 def poisson(key: Array, mean: Array) -> Array:
@@ -40,52 +38,48 @@ def poisson(key: Array, mean: Array) -> Array:
     Past the mean at which PTRS loses its digits (7e7 in float64, 3e3 in float32) the variate is a
     rounded Cornish-Fisher normal, with the right mean, variance and skewness.
     """
-    low, middle, high = jax.random.split(key, 3)
-    large = jnp.finfo(mean.dtype).eps ** -0.5
-    z = jax.random.normal(high, mean.shape, mean.dtype)
+    low, middle = mean < 10, (mean >= 10) & (mean < jnp.finfo(mean.dtype).eps ** -0.5)
+
+    def propose(u: Array, v: Array) -> tuple[Array, Array]:
+        count, rejected = _transformed_rejection(u, v, jnp.where(middle, mean, 10))
+        return jnp.where(middle, count, u), middle & rejected
+
+    # Outside the middle range this is a uniform variate.
+    drawn = _until_accepted(key, propose, 2, mean)
+    z = _normal(jnp.where(middle, 0.5, drawn))
     normal = jnp.round(mean + jnp.sqrt(mean) * z + (z * z - 1) / 6)
-    rejected = _transformed_rejection(middle, jnp.clip(mean, 10, large))
-    return jnp.where(
-        mean < 10, _inversion(low, jnp.where(mean < 10, mean, 0)), jnp.where(mean < large, rejected, normal)
-    )
+    return jnp.where(middle, drawn, jnp.where(low, _inversion(drawn, jnp.where(low, mean, 0), low), normal))
 
 
-def _uniform(key: Array, like: Array) -> Array:
-    return 1 - jax.random.uniform(key, like.shape, like.dtype)
+def _normal(u: Array) -> Array:
+    return math.sqrt(2) * lax.erf_inv(2 * u - 1)
 
 
-def _until_accepted(key: Array, propose: Callable[[Array], tuple[Array, Array]], like: Array) -> Array:
+def _until_accepted(key: Array, propose: Callable[..., tuple[Array, Array]], uniforms: int, like: Array) -> Array:
+    """`propose` gets its variates in (0, 1) from one call of the generator, since each call is slow to compile."""
+
     def retry(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         count, value, pending = state
-        proposal, rejected = propose(jax.random.fold_in(key, count))
+        drawn = jax.random.uniform(jax.random.fold_in(key, count), (uniforms, *like.shape), like.dtype)
+        proposal, rejected = propose(*jnp.maximum(drawn, jnp.finfo(like.dtype).eps / 2))
         return count + 1, jnp.where(pending, proposal, value), pending & rejected
 
     return lax.while_loop(lambda s: s[2].any(), retry, (jnp.int32(0), like, jnp.ones(like.shape, bool)))[1]
 
 
-def _inversion(key: Array, mean: Array) -> Array:
-    u = jax.random.uniform(key, mean.shape, mean.dtype)
-
+def _inversion(u: Array, mean: Array, wanted: Array) -> Array:
     def add_term(state: Carry) -> Carry:
         k, term, left, count = state
         more = (left >= term) & (term > 0)
         return k + 1, jnp.where(more, term * mean / k, 0), left - term, count + more
 
-    start = (jnp.ones((), mean.dtype), jnp.exp(-mean), u, jnp.zeros_like(mean))
+    start = (jnp.ones((), mean.dtype), jnp.where(wanted, jnp.exp(-mean), 0), u, jnp.zeros_like(mean))
     return lax.while_loop(lambda state: (state[1] > 0).any() & (state[0] < 60), add_term, start)[3]
 
 
-def _transformed_rejection(key: Array, mean: Array) -> Array:
+def _transformed_rejection(u: Array, v: Array, mean: Array) -> tuple[Array, Array]:
     b = 0.931 + 2.53 * jnp.sqrt(mean)
-    a = -0.059 + 0.02483 * b
-    scale = 1.1239 + 1.1328 / (b - 3.4)
-
-    def propose(key: Array) -> tuple[Array, Array]:
-        first, second = jax.random.split(key)
-        u, v = _uniform(first, mean) - 0.5, _uniform(second, mean)
-        edge = 0.5 - jnp.abs(u)
-        k = jnp.floor((2 * a / edge + b) * u + mean + 0.43)
-        above = jnp.log(v * scale / (a / edge**2 + b)) > k * jnp.log(mean) - mean - gammaln(k + 1)
-        return k, (k < 0) | ((edge < 0.013) & (v > edge)) | above
-
-    return _until_accepted(key, propose, mean)
+    a, scale, edge = -0.059 + 0.02483 * b, 1.1239 + 1.1328 / (b - 3.4), 0.5 - jnp.abs(u - 0.5)
+    k = jnp.floor((2 * a / edge + b) * (u - 0.5) + mean + 0.43)
+    above = jnp.log(v * scale / (a / edge**2 + b)) > k * jnp.log(mean) - mean - gammaln(k + 1)
+    return k, (k < 0) | ((edge < 0.013) & (v > edge)) | above

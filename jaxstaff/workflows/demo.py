@@ -13,7 +13,8 @@ from jaxstaff.workflows.planned import Plan
 from jaxstaff.workflows.result import Result
 from jaxstaff.workflows.sample import sample
 
-_WEEKS, _TRAINING_WEEKS = 16, 10
+# Busy spells last for hours, so the share that waits over a few weeks is mostly luck.
+_WEEKS, _TRAINING_WEEKS = 104, 52
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -20,6 +20,7 @@ from jaxstaff.runtime import chunks
 from jaxstaff.simulation.days import draw_days, serve_paths
 from jaxstaff.simulation.run import System
 from jaxstaff.simulation.streams import Binned
+from jaxstaff.workflows import estimation
 from tests.support import RATES, ROOT, centre
 
 OPTIONS = {"model": "gcir", "service": "5m", "delay": 0.1, "rule": "offered-load"}
@@ -65,7 +66,9 @@ def test_ragged_batches_share_one_trace(monkeypatch):
         traces.append(arguments[0].shape)
         return search(*arguments, **static)
 
-    monkeypatch.setattr("jaxstaff.workflows.estimation.search", counted)
+    monkeypatch.setattr(estimation, "search", counted)
+    # A new function has no traces from earlier tests.
+    monkeypatch.setattr(estimation, "_fit_chunk", partial(estimation._fit_chunk))
     for series, days in ((1, 42), (3, 41), (9, 47)):
         values = centre(series, days=days).values
         values[-1, : series * 2] = np.nan
