@@ -94,15 +94,37 @@ def log_incomplete_gamma(shape: Array, x: Array) -> tuple[Array, Array]:
     is constant, where the continued fraction's grows with √shape. The relative error is about 1e-12.
     """
     by_series = x <= _SERIES_BELOW
-    small, total = jnp.where(by_series, x, 0), jnp.ones_like(x)
-    for n in range(_SERIES_TERMS, 0, -1):
-        total = 1 + total * small * (1 / (shape + n))
+    total = _lower_series(*jnp.broadcast_arrays(shape, jnp.where(by_series, x, 0)))
     upper_side = ~by_series & (x > shape)
     side = _falling_side(shape, jnp.where(by_series, shape + _SERIES_BELOW, x), upper_side | by_series)
     direct = jnp.log(jnp.where(by_series, total / shape, side))
     whole = log_gamma_scaled(shape, x)
     rest = whole + jnp.log(jnp.maximum(1 - jnp.exp(direct - whole), jnp.finfo(whole.dtype).eps))
     return jnp.where(upper_side, rest, direct), jnp.where(upper_side, direct, rest)
+
+
+@jax.custom_jvp
+def _lower_series(shape: Array, x: Array) -> Array:
+    """Σ xⁿ/((shape + 1)…(shape + n))."""
+    return _horner(shape, x)[0]
+
+
+@_lower_series.defjvp
+def _lower_series_moves(point: tuple[Array, Array], moves: tuple[Array, Array]) -> tuple[Array, Array]:
+    """Left to autodiff, every term would be kept for the backward pass, which is slow to compile."""
+    total, by_shape, by_x = _horner(*point)
+    return total, by_shape * moves[0] + by_x * moves[1]
+
+
+def _horner(shape: Array, x: Array) -> tuple[Array, Array, Array]:
+    """The series, and its derivatives by `shape` and by `x`."""
+
+    def term(sums: tuple[Array, Array, Array], n: Array) -> tuple[tuple[Array, Array, Array], None]:
+        (total, by_shape, by_x), r = sums, 1 / (shape + n)
+        return (1 + total * x * r, (by_shape - total * r) * x * r, (total + by_x * x) * r), None
+
+    start = (jnp.ones_like(x), jnp.zeros_like(x), jnp.zeros_like(x))
+    return lax.scan(term, start, jnp.arange(_SERIES_TERMS, 0, -1, dtype=x.dtype), unroll=4)[0]
 
 
 def _falling_side(shape: Array, x: Array, upper: Array) -> Array:
