@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench experiments clean
+.PHONY: demo test test-slow lint bench experiments clean
 
 demo: .venv/.base
 	$(BIN)/jaxstaff demo
 
 test: lint
 	$(BIN)/pytest -q -n 2 --dist loadfile
+
+test-slow: .venv/.dev
+	XLA_FLAGS= $(BIN)/pytest -q -m slow --timeout 1200
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

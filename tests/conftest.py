@@ -38,8 +38,9 @@ settings.load_profile("seeded")
 def compilation_cache(tmp_path_factory):
     """One cache for the run's processes, so that each kernel is compiled once."""
     base = tmp_path_factory.getbasetemp()
-    default = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "kernels"
-    folder = os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(default))
+    base = os.environ.get("JAX_COMPILATION_CACHE_DIR") or (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base)
+    # The size limit turns on JAX's file lock, and cannot share a folder with entries written without it.
+    folder = os.environ["JAX_COMPILATION_CACHE_DIR"] = str(Path(base) / "test-kernels")
     os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.1"
     jax.config.update("jax_compilation_cache_dir", folder)
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)

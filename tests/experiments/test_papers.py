@@ -13,14 +13,22 @@ PAPERS = ROOT / "configs" / "papers"
 
 
 def test_the_published_levels_simulate_as_an_independent_simulation_did():
-    """The figures are P(more customers than servers) at the rate 150. The config has the larger rates too."""
+    """The figures are P(more customers than servers) at the rate 150."""
     staff = [entry | {"agents": entry["agents"][:1]} for entry in read_toml(PAPERS / "taylor-levels.toml")["staff"]]
     found = reproduce(PAPERS / "taylor-levels.toml", rates=[150], staff=staff)
     np.testing.assert_allclose(found["queue_probability"], [0.29, 0.16, 0.08, 0.18], atol=0.03)
 
 
-def test_refined_alpha_hits_its_target_on_fresh_paths():
-    table = reproduce(PAPERS / "taylor-finite.toml", rates=[150], models=[], true_rules=["refined-alpha"])
+@pytest.mark.slow
+def test_the_published_levels_at_every_rate():
+    expected = [0.29, 0.39, 0.51, 0.16, 0.13, 0.11, 0.08, 0.06, 0.06, 0.18, 0.15, 0.15]
+    np.testing.assert_allclose(reproduce(PAPERS / "taylor-levels.toml")["queue_probability"], expected, atol=0.03)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("rate", [150, 600, 2400])
+def test_refined_alpha_hits_its_target_on_fresh_paths(rate):
+    table = reproduce(PAPERS / "taylor-finite.toml", rates=[rate], models=[], true_rules=["refined-alpha"])
     np.testing.assert_allclose(table["queue_probability"], [0.05, 0.15], atol=0.015)
 
 
@@ -80,7 +88,9 @@ def test_rare_event_tables():
     assert found["servers"].to_list() == published["servers"].to_list()
 
 
-@pytest.mark.parametrize(("case", "within"), [("nyc311", 0.045), ("bank", 0.045), ("iowa", 0.02)])
+@pytest.mark.parametrize(
+    ("case", "within"), [pytest.param("nyc311", 0.045, marks=pytest.mark.slow), ("bank", 0.045), ("iowa", 0.02)]
+)
 def test_calibrated_holds_on_the_case_studies(real_data, case, within):
     found = reproduce(PAPERS / f"case-{case}.toml", rule=["calibrated"])
     assert found.select((pl.col("delay_probability") - pl.col("target")).abs().max()).item() < within

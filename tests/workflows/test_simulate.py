@@ -108,6 +108,11 @@ def test_calibrated_serves_every_kind_of_target(history, options, column, limit)
     assert "flatters" in found.notices[0]
 
 
+def test_refined_alpha_meets_its_target_on_fresh_days(fitted):
+    found = js.simulate(fitted, service="5m", delay=0.1, rule="refined-alpha", replications=2048).totals
+    assert found["delay_probability"][0] == pytest.approx(0.1, abs=0.015)
+
+
 def test_refined_alpha_can_tune_on_the_history(history):
     every_day = ("2025-01-01", "2025-12-31")
     found = js.backtest(
