@@ -65,7 +65,8 @@ def _answer(page: Page, plan: Plan, totals: dict[str, Any]) -> None:
     dates = None if fit._history is None else fit._history.dates
     span = "" if dates is None else f", {dates[0]} to {dates[-1]}"
     who = f"Series {fit.series[0]}" if len(fit.series) == 1 else f"{len(fit.series):,} series"
-    page.text(f"{who}, from {max(fit.table['days']):,} days of history{span}.", "note")
+    opening = "From" if fit.series == ("all",) else f"{who}, from"
+    page.text(f"{opening} {max(fit.table['days']):,} days of history{span}.", "note")
     (ours, measure), (theirs, _) = wording.delivered(plan, totals), wording.delivered(plan, totals, "erlang_")
     hours, margin = totals["agent_hours"], totals["margin"]
     page.text(

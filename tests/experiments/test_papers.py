@@ -28,7 +28,7 @@ def test_the_published_levels_at_every_rate():
 @pytest.mark.slow
 @pytest.mark.parametrize("rate", [150, 600, 2400])
 def test_refined_alpha_hits_its_target_on_fresh_paths(rate):
-    table = reproduce(PAPERS / "taylor-finite.toml", rates=[rate], models=[], true_rules=["refined-alpha"])
+    table = reproduce(PAPERS / "taylor-refined.toml", rates=[rate])
     np.testing.assert_allclose(table["queue_probability"], [0.05, 0.15], atol=0.015)
 
 
@@ -57,6 +57,14 @@ def test_slope_is_flatter_at_about_the_same_hours():
     )
     assert slope["unevenness"] < 0.8 * plain["unevenness"]
     assert slope["mean_agents"] == pytest.approx(plain["mean_agents"], rel=0.01)
+
+
+@pytest.mark.slow
+def test_slope_is_flatter_with_the_average_load_too():
+    found = reproduce(PAPERS / "busyness-slope.toml", targets=[0.1], readings=["average"])
+    plain, slope = found.partition_by("rule")
+    assert (slope["unevenness"] < plain["unevenness"]).all()
+    np.testing.assert_allclose(slope["mean_agents"], plain["mean_agents"], rtol=0.01)
 
 
 def test_peakedness_is_table_1():

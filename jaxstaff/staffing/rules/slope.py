@@ -13,15 +13,17 @@ from jaxstaff.staffing.rules.offered_load import Reading, in_service, with_hedge
 from jaxstaff.staffing.trials import Trials
 
 _STEPS = 24
-_SHIFTS = (-0.3, -0.2, -0.1, 0.1, 0.2, 0.3)
+_COARSE = range(-_STEPS // 2, _STEPS + 1, 3)
+_SHIFTS = (0.0, -0.1, 0.1, -0.2, 0.2, -0.3, 0.3)
 _in_service = quick_jit(in_service, static_argnums=1)
 
 
 def slope(demand: Demand, targets: Targets, trials: Trials, *, at: Reading = "average") -> Slots:
     """`offered-load` with its hedge times (vₙ₊₁/vₙ)^δ, to staff ahead of a rise and ease off ahead of a fall.
 
-    δ is the k/24 whose simulated delay probability varies least over the slots. What unevenness is left comes mostly
-    from rounding, so all slots may then move by up to 0.3 of an agent if that evens them further.
+    δ is the k/24 whose simulated delay probability varies least over the slots. It may be negative: a slot's average
+    load does not lag as its start does, and the queue that a peak leaves then calls for easing off later. What
+    unevenness is left comes mostly from rounding, so all slots may also move by up to 0.3 of an agent.
     """
     mean, variance = _in_service(demand, at)
     following = jnp.roll(variance.ravel(), -1).reshape(variance.shape)
@@ -41,8 +43,8 @@ def slope(demand: Demand, targets: Targets, trials: Trials, *, at: Reading = "av
         found = np.asarray(getattr(tally, top))[counted] / np.asarray(getattr(tally, bottom))[counted]
         return found.std(), found.std() / max(found.mean(), 1e-12)
 
-    k = min(range(_STEPS + 1), key=lambda k: unevenness(k)[0])
+    k = min(_COARSE, key=lambda k: unevenness(k)[0])
     # More staff lowers the deviation and less staff its ratio, so a shift is judged by the worse of the two.
     plain = np.maximum(unevenness(k), 1e-12)
-    nearby = product(range(max(k - 2, 0), min(k + 2, _STEPS) + 1), _SHIFTS)
+    nearby = product(range(k - 2, min(k + 2, _STEPS) + 1), _SHIFTS)
     return agents(*min([(k, 0.0), *nearby], key=lambda choice: (unevenness(*choice) / plain).max()))
