@@ -135,6 +135,7 @@ def backtest(
                 f"{len(skipped):,} series have no fit or no test days, and are left out: {notices.some(skipped)}. "
                 f"{failures(fits)}"
             )
+        _warn_if_noisy(table.filter(rule=rules[0]), *_goal(setting.targets))
     return Backtest(
         table.select(*_FIRST, pl.exclude(_FIRST)), tuple(heard), joined(results, "slots"), _goal(setting.targets)
     )
@@ -161,6 +162,17 @@ def _goal(targets: Targets) -> tuple[str, float]:
     """The column of the first target, and its limit."""
     name = goals.named(targets)[0]
     return _COLUMNS[name], float(getattr(targets, name)) * (units.HOUR if name == "mean_wait" else 1)
+
+
+def _warn_if_noisy(rows: pl.DataFrame, column: str, limit: float) -> None:
+    """A few busy days hold most of the waiting, so a short test can miss by far through luck alone."""
+    low, high = pl.col(f"{column}_low"), pl.col(f"{column}_high")
+    noisy = rows.filter(high - low > 2 * (1 - limit if column == "service_level" else limit))
+    for name, rule, days, least, most in noisy[:1].select("series", "rule", "days", low, high).iter_rows():
+        notices.warn(
+            f"{days:,} test days are too few to judge {rule} for series {name}: the 95% interval of {column} is "
+            f"{least:.3g} to {most:.3g}. Test more days, or use --rolling."
+        )
 
 
 def _backtest_part(

@@ -83,6 +83,7 @@ def test_backtest_proves_the_plan_and_shows_erlang_short(long_history):
         "series rule delay_probability service_level mean_wait_s abandonment slot_error agent_hours"
     )
     mixed, erlang, calibrated = result.table["delay_probability"]
+    assert "too few" not in " ".join(result.notices)
     assert abs(mixed - 0.1) < 0.035 and abs(calibrated - 0.1) < 0.03 and erlang > 0.2
     assert result.table["slot_error"][1] == pytest.approx(
         (result.slots.filter(rule="erlang")["delay_probability"] - 0.1).abs().mean()
@@ -106,6 +107,13 @@ def test_calibrated_serves_every_kind_of_target(history, options, column, limit)
     # The level is set on days left out of the rates, so the days in them fare a little better.
     assert 0.6 < missed < 1.02
     assert "flatters" in found.notices[0]
+
+
+def test_a_short_backtest_says_that_luck_decides_it(history):
+    values = history.values.copy()
+    values[0, -1] *= 2
+    result = js.backtest(js.Counts.from_array(values, "30m", dates=history.dates), service="5m", delay=0.05)
+    assert "14 test days are too few" in " ".join(result.notices)
 
 
 def test_refined_alpha_meets_its_target_on_fresh_days(fitted):
