@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from scipy.integrate import quad
 
-from benchmarks.timing import Row, once, timed
+from benchmarks.timing import Row, paired
 from jaxstaff.queueing import backlog
 
 _SYSTEMS, _SAMPLE = 10_000, 500
@@ -41,9 +41,11 @@ def run(**_):
     mean = np.exp(rng.uniform(np.log(5), np.log(5000), _SYSTEMS))
     variance = mean ** rng.uniform(1.1, 1.6, _SYSTEMS)
     capacity, kernel = np.ceil(mean + rng.uniform(0.1, 2, _SYSTEMS) * np.sqrt(variance)), jax.jit(backlog)
+    sample = np.stack([mean, variance, capacity], 1)[:_SAMPLE].tolist()
     with jax.enable_x64(True):
-        ours = timed(lambda: np.array(kernel(mean, variance, capacity)[:3]).T)
-    theirs = once(lambda: [with_quad(*system) for system in np.stack([mean, variance, capacity], 1)[:_SAMPLE].tolist()])
+        ours, theirs = paired(
+            lambda: np.array(kernel(mean, variance, capacity)[:3]).T, lambda: [with_quad(*row) for row in sample], 7
+        )
     np.testing.assert_allclose(ours.result[:_SAMPLE], theirs.result, rtol=1e-8)
     theirs = theirs._replace(seconds=theirs.seconds * _SYSTEMS / _SAMPLE)
     yield Row(

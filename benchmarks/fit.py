@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 
 import jaxstaff as js
 from benchmarks.data import DAYS, SLOTS, counts_of, histories
-from benchmarks.timing import Row, once, timed
+from benchmarks.timing import Row, paired
 
 _SAMPLE = 200
 _LAG = np.abs(np.subtract.outer(np.arange(SLOTS), np.arange(SLOTS)))
@@ -37,16 +37,14 @@ def scipy_fit(counts):
 
 def run(**options):
     values = histories(10_000)
-    peer = once(lambda: [scipy_fit(counts) for counts in values[:_SAMPLE]])
 
     def fit(values, profile="day"):
         counts = counts_of(values, profile)
-        timing = timed(lambda: js.fit(counts, model="gcir", **options).table)
-        assert timing.result["loglik"].null_count() == 0
-        return timing
+        return lambda: js.fit(counts, model="gcir", **options).table
 
     for series in (4096, 10_000):
-        ours = fit(values[:series])
+        ours, peer = paired(fit(values[:series]), lambda: [scipy_fit(counts) for counts in values[:_SAMPLE]], 5)
+        assert ours.result["loglik"].null_count() == 0
         np.testing.assert_allclose(ours.result["loglik"][:_SAMPLE], peer.result, atol=1e-3, rtol=0)
         theirs = peer._replace(seconds=peer.seconds * series / _SAMPLE)
         work = f"`js.fit`, `gcir`, {series:,} series of 92 days by 48 slots, with standard errors"
@@ -64,7 +62,8 @@ def run(**options):
         ("weekday profiles", (values, "weekday")),
         ("both", (gappy, "weekday")),
     ):
-        harder = fit(*case)
+        harder, ours = paired(fit(*case), fit(values))
+        assert harder.result["loglik"].null_count() == 0
         yield Row(
             f"The same with {work}",
             harder.text,

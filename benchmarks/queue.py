@@ -10,7 +10,7 @@ import polars as pl
 import simpy
 
 import jaxstaff as js
-from benchmarks.timing import Row, once, timed
+from benchmarks.timing import Row, paired
 
 _SERVICE, _SPREAD, _PEER_CUSTOMERS = 1 / 12, np.log(2) ** 0.5, 150_000
 _LOG_MEAN = np.log(_SERVICE) - _SPREAD**2 / 2
@@ -79,16 +79,19 @@ def _simulation(servers, rate, options):
     fit = js.fit(js.Counts.from_array(np.full((3, 24), rate), "1h"), model="poisson")
     staff = pl.DataFrame({"start": [f"{hour:02d}:00" for hour in range(24)], "agents": servers})
     replications = 128 * int(np.ceil(2e7 / (128 * 48 * rate)))
-    ours = timed(lambda: js.simulate(fit, staff=staff, service="5m", replications=replications, **options).totals)
-    # Each replication serves a day of warming up too.
-    speed = replications * 48 * rate / ours.seconds
-    for name, peer in (("SimPy", with_simpy), ("Ciw", with_ciw)):
-        theirs = once(lambda peer=peer: peer(rate, servers))
+    for name, peer, repeats in (("SimPy", with_simpy, 3), ("Ciw", with_ciw, 1)):
+        ours, theirs = paired(
+            lambda: js.simulate(fit, staff=staff, service="5m", replications=replications, **options).totals,
+            lambda peer=peer: peer(rate, servers),
+            repeats,
+        )
+        # Each replication serves a day of warming up too.
+        speed = replications * 48 * rate / ours.seconds
         batches = [part.mean() for part in np.array_split(theirs.result > 0, 10)]
         assert abs(np.mean(batches) - ours.result["delay_probability"][0]) < 4 * np.std(batches, ddof=1) / np.sqrt(10)
         pace = len(theirs.result) / theirs.seconds
         yield Row(
-            f"`js.simulate` at {servers} servers, random numbers and all measures included",
+            f"`js.simulate` at {servers} servers, random numbers included",
             _pace(speed, ours),
             name,
             _pace(pace, theirs),
@@ -98,9 +101,9 @@ def _simulation(servers, rate, options):
 
 
 def _replay(arrivals, services, servers, options):
-    ours, theirs = (
-        timed(lambda: js.replay(arrivals, services, servers, **options)),
-        timed(lambda: with_heap(arrivals, services, servers)),
+    with_heap(arrivals[:1], services[:1], servers)
+    ours, theirs = paired(
+        lambda: js.replay(arrivals, services, servers, **options), lambda: with_heap(arrivals, services, servers), 7
     )
     np.testing.assert_array_equal(ours.result, theirs.result)
     paces = [_pace(arrivals.size / timing.seconds, timing) for timing in (ours, theirs)]

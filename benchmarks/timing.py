@@ -49,6 +49,14 @@ def timed(function, repeats=3):
     return middle._replace(compiling=first - middle.seconds)
 
 
+def paired(ours, theirs, repeats=3):
+    """Both timings from the turn with the median ratio. Taking turns cancels a shared machine's changing speed."""
+    first = once(ours).seconds
+    turns = sorted(((once(ours), once(theirs)) for _ in range(repeats)), key=lambda t: t[0].seconds / t[1].seconds)
+    own, peer = turns[repeats // 2]
+    return own._replace(compiling=first - own.seconds), peer
+
+
 def isolated(setup, statement, **environment):
     """The seconds of `statement` in a new process, and that process's peak memory in GB."""
     code = (
