@@ -24,7 +24,7 @@ def calendar_of(counts: Counts, day: NDArray[np.intp], days: int) -> Calendar:
     size = days * _repeats(day)
     place = np.cumsum(day[:, None] == np.arange(days), 0)[np.arange(len(day)), day] - 1
     padded = (np.pad(part, (0, size - len(day)), constant_values=size) for part in (day, place, day_numbers(counts)))
-    return Calendar(*padded)
+    return Calendar(*padded)  # type: ignore[arg-type]
 
 
 def by_profile(values: Floats, day: NDArray[np.intp], days: int, dtype: np.dtype) -> Floats:
@@ -47,7 +47,7 @@ def has_gaps(values: Floats, day: NDArray[np.intp], days: int) -> NDArray[np.boo
         for place in range(days):
             lacking = missing[:, day == place]
             partly = (lacking & ~lacking.all(2, keepdims=True)).any(1)
-            gappy |= (partly & positive[:, day == place].any(1)).any(1)
+            gappy |= (partly & positive[:, day == place].any(1)).any(1)  # type: ignore[call-overload]
     return gappy
 
 
