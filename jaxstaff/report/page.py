@@ -126,8 +126,9 @@ def _ranking(page: Page, ranked: pl.DataFrame) -> None:
 def _series(page: Page, plan: Plan, name: str, backtest: Backtest | None, level: int) -> None:
     fit, slot = plan.fit._only(name), plan.fit._profiles.grid.slot
     page.heading("How arrivals vary", level)
+    marks = "bands" if fit._history is None else "bars"
     page.text(
-        "The bars show the range of counts on nine days in ten. Erlang's formulas assume the orange band; "
+        f"The {marks} show the range of counts on nine days in ten. Erlang's formulas assume the orange band; "
         "the plan allows for the blue one."
     )
     page.charts(profile_charts(fit._profiles, fit._history, fit.model()), "Arrivals by time of day", shared=True)

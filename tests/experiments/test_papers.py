@@ -5,22 +5,14 @@ import polars as pl
 import pytest
 
 import jaxstaff as js
-from jaxstaff.common.toml import read_toml
 from jaxstaff.experiments.run import reproduce
 from tests.support import ROOT, reference
 
 PAPERS = ROOT / "configs" / "papers"
 
 
-def test_the_published_levels_simulate_as_an_independent_simulation_did():
-    """The figures are P(more customers than servers) at the rate 150."""
-    staff = [entry | {"agents": entry["agents"][:1]} for entry in read_toml(PAPERS / "taylor-levels.toml")["staff"]]
-    found = reproduce(PAPERS / "taylor-levels.toml", rates=[150], staff=staff)
-    np.testing.assert_allclose(found["queue_probability"], [0.29, 0.16, 0.08, 0.18], atol=0.03)
-
-
 @pytest.mark.slow
-def test_the_published_levels_at_every_rate():
+def test_the_published_levels_simulate_as_an_independent_simulation_did():
     expected = [0.29, 0.39, 0.51, 0.16, 0.13, 0.11, 0.08, 0.06, 0.06, 0.18, 0.15, 0.15]
     np.testing.assert_allclose(reproduce(PAPERS / "taylor-levels.toml")["queue_probability"], expected, atol=0.03)
 
@@ -97,7 +89,12 @@ def test_rare_event_tables():
 
 
 @pytest.mark.parametrize(
-    ("case", "within"), [pytest.param("nyc311", 0.045, marks=pytest.mark.slow), ("bank", 0.045), ("iowa", 0.02)]
+    ("case", "within"),
+    [
+        pytest.param("nyc311", 0.045, marks=pytest.mark.slow),
+        pytest.param("bank", 0.045, marks=pytest.mark.slow),
+        ("iowa", 0.02),
+    ],
 )
 def test_calibrated_holds_on_the_case_studies(real_data, case, within):
     found = reproduce(PAPERS / f"case-{case}.toml", rule=["calibrated"])

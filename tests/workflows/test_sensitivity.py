@@ -199,6 +199,7 @@ def test_a_budget_too_small_names_the_least(fitted):
         js.plan(fitted, service="5m", budget=10)
 
 
+@pytest.mark.slow
 def test_a_budget_beats_erlang_c_on_the_bank_with_its_hours(real_data):
     options = {"interval": "30m", "service": "5m", "delay": 0.05, "rule": "erlang"}
     hours = js.plan(real_data / "bank_calls.csv", to="2003-07-24", **options).totals["agent_hours"][0]
