@@ -78,10 +78,8 @@ def test_no_array_is_copied_for_each_customer():
         queue_waits.lower(times, times, Schedule(np.array([np.inf]), staff, staff), most_servers=5).compile().as_text()
     )
     blocks = {re.match(r"\s*(?:ENTRY )?(%\S+)", block)[1]: block for block in text.split("\n\n") if " -> " in block}
-    # Every loop but the outermost, which is over blocks, runs for each customer.
-    loops = [
-        name for block in blocks.values() if "ENTRY" not in block for name in re.findall(r"body=(%[^\s,]+)", block)
-    ]
+    # Every loop but the one over the four blocks runs for each customer.
+    loops = [name for name, rest in re.findall(r"body=(%[^\s,]+)(.*)", text) if '{"n":"4"}' not in rest]
     assert len(loops) >= 5
     assert not [name for name in loops if re.search(r"\[\d{3,}\]\S* copy\(", blocks[name])]
 
