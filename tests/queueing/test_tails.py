@@ -97,8 +97,8 @@ def test_uncovered_regimes_are_statuses():
 def test_importance_sampling_covers_one_in_a_trillion(exponent, method):
     tail = stats.nbinom(100**exponent / 0.64, 1 / (1 + 0.64 * 100 ** (1 - exponent))).sf(np.arange(5000) - 1)
     count = np.argmax(tail <= 1e-12)
-    runs = [sample(jax.random.key(seed), GAMMA, 100.0, count / 100, exponent, method=method) for seed in range(10)]
-    assert sum(run.log_low < np.log(tail[count]) < run.log_high for run in runs) >= 8
+    runs = [sample(jax.random.key(seed), GAMMA, 100.0, count / 100, exponent, method=method) for seed in range(20)]
+    assert sum(run.log_low < np.log(tail[count]) < run.log_high for run in runs) >= 17
     assert max(run.relative_error for run in runs) < 0.05
 
 
