@@ -28,6 +28,11 @@ def safe_sqrt(x: Array) -> Array:
     return jnp.where(x <= 0, 0, jnp.sqrt(jnp.where(x <= 0, 1, x)))
 
 
+def capped_exp(x: Array) -> Array:
+    """eˣ, held well below overflow so that derivatives stay finite."""
+    return jnp.exp(jnp.minimum(x, jnp.finfo(x.dtype).maxexp / 4))
+
+
 @jax.custom_jvp
 def fast_log(x: Array) -> Array:
     """log x for finite x > 0, in arithmetic that vectorises. XLA's float64 log is a library call for each element."""

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxstaff.numerics.pytree import Real
-from jaxstaff.numerics.special import floats, log_incomplete_gamma
+from jaxstaff.numerics.special import capped_exp, floats, log_incomplete_gamma
 
 
 class Performance(NamedTuple):
@@ -50,7 +50,7 @@ def erlang_c(agents: Real, load: Real, within: Real = 0.0) -> Performance:
     agents, load, within = floats(agents, load, within)
     overloaded = agents <= load
     spare = jnp.where(overloaded, 1, agents - load)
-    delay = jnp.where(overloaded, 1, 1 / (1 + spare * _capped_exp(log_incomplete_gamma(agents, load)[1])))
+    delay = jnp.where(overloaded, 1, 1 / (1 + spare * capped_exp(log_incomplete_gamma(agents, load)[1])))
     late = jnp.where(overloaded, 1, delay * jnp.exp(-spare * within))
     return Performance(delay, late, jnp.where(overloaded, jnp.inf, delay / spare), jnp.zeros_like(delay))
 
@@ -72,8 +72,3 @@ def erlang_a(agents: Real, load: Real, patience: Real, within: Real = 0.0) -> Pe
 
 def _log_wait_integral(agents: Array, load: Array, patience: Array) -> Array:
     return jnp.log(patience) + log_incomplete_gamma(agents * patience, load * patience)[0]
-
-
-def _capped_exp(x: Array) -> Array:
-    """eˣ, held well below overflow so that derivatives stay finite."""
-    return jnp.exp(jnp.minimum(x, jnp.finfo(x.dtype).maxexp / 4))

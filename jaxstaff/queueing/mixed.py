@@ -8,7 +8,7 @@ from jax import Array
 
 from jaxstaff.numerics.pytree import Real
 from jaxstaff.numerics.quadrature import gauss_legendre, remaining_weights
-from jaxstaff.numerics.special import floats, log_incomplete_gamma, stirling_error
+from jaxstaff.numerics.special import capped_exp, floats, log_incomplete_gamma, stirling_error
 from jaxstaff.queueing.erlang import Performance, erlang_a
 
 _NODES = 28
@@ -63,7 +63,7 @@ def _waiting(s: Array, x: Array, end: Array) -> Array:
     d/x give Γ at every node, at a tenth of the cost of a quadrature for each.
     """
     end = jnp.minimum(end, s)
-    at_end = jnp.exp(jnp.minimum(log_incomplete_gamma(s, end)[1], jnp.finfo(s.dtype).maxexp / 4))[None]
+    at_end = capped_exp(log_incomplete_gamma(s, end)[1])[None]
     s, end, x = s[None], end[None], jnp.minimum(x, end[None])
     d = jnp.exp(s * jnp.log1p((x - end) / end) - (x - end))
 

@@ -14,6 +14,7 @@ from jaxstaff.report.wording import number, percent
 from jaxstaff.runtime.devices import Local
 from jaxstaff.runtime.precision import in_float64
 from jaxstaff.staffing.table import RULES
+from jaxstaff.tables.records import UNNAMED
 from jaxstaff.workflows.backtest import Backtest
 from jaxstaff.workflows.diagnose import diagnose_fit
 from jaxstaff.workflows.figures import profile_charts
@@ -65,7 +66,7 @@ def _answer(page: Page, plan: Plan, totals: dict[str, Any]) -> None:
     dates = None if fit._history is None else fit._history.dates
     span = "" if dates is None else f", {dates[0]} to {dates[-1]}"
     who = f"Series {fit.series[0]}" if len(fit.series) == 1 else f"{len(fit.series):,} series"
-    opening = "From" if fit.series == ("all",) else f"{who}, from"
+    opening = "From" if fit.series == (UNNAMED,) else f"{who}, from"
     page.text(f"{opening} {max(fit.table['days']):,} days of history{span}.", "note")
     (ours, measure), (theirs, _) = wording.delivered(plan, totals), wording.delivered(plan, totals, "erlang_")
     hours, margin = totals["agent_hours"], totals["margin"]

@@ -107,6 +107,7 @@ def backtest(
     if setting.growth != 1:
         notices.warn("--growth raises the plans, and the test days are replayed as they were.")
     goals.require(setting.targets)
+    goal = _goal(setting.targets)
     if setting.budget is not None:
         rules = tuple(dict.fromkeys((BUDGET, *rules)))
     repeats = None if replications is None else units.whole(replications, "--replications", 1, 1000)
@@ -135,10 +136,8 @@ def backtest(
                 f"{len(skipped):,} series have no fit or no test days, and are left out: {notices.some(skipped)}. "
                 f"{failures(fits)}"
             )
-        _warn_if_noisy(table.filter(rule=rules[0]), *_goal(setting.targets))
-    return Backtest(
-        table.select(*_FIRST, pl.exclude(_FIRST)), tuple(heard), joined(results, "slots"), _goal(setting.targets)
-    )
+        _warn_if_noisy(table.filter(rule=rules[0]), *goal)
+    return Backtest(table.select(*_FIRST, pl.exclude(_FIRST)), tuple(heard), joined(results, "slots"), goal)
 
 
 def backtest_of(plan: Plan, **split: Any) -> Backtest:
@@ -168,7 +167,8 @@ def _warn_if_noisy(rows: pl.DataFrame, column: str, limit: float) -> None:
     """A few busy days hold most of the waiting, so a short test can miss by far through luck alone."""
     low, high = pl.col(f"{column}_low"), pl.col(f"{column}_high")
     noisy = rows.filter(high - low > 2 * (1 - limit if column == "service_level" else limit))
-    for name, rule, days, least, most in noisy[:1].select("series", "rule", "days", low, high).iter_rows():
+    if len(noisy):
+        name, rule, days, least, most = noisy.select("series", "rule", "days", low, high).row(0)
         notices.warn(
             f"{days:,} test days are too few to judge {rule} for series {name}: the 95% interval of {column} is "
             f"{least:.3g} to {most:.3g}. Test more days, or use --rolling."
