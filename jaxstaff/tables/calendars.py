@@ -16,6 +16,7 @@ from jaxstaff.tables import limits
 from jaxstaff.tables.counts import weekdays
 from jaxstaff.tables.dates import read_dates
 from jaxstaff.tables.delimited import as_utf8
+from jaxstaff.tables.holidays import public_holidays
 from jaxstaff.tables.options import ReadOptions
 
 Dates = NDArray[np.datetime64]
@@ -23,7 +24,7 @@ _NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "s
 
 
 def kept_days(dates: Dates, options: ReadOptions) -> NDArray[np.bool_]:
-    """Which of the ascending `dates` the options keep."""
+    """Which of the ascending `dates` the options keep. Holidays are taken out later, by `ordinary_days`."""
     keep = np.ones(len(dates), bool)
     if options.days is not None:
         keep &= np.isin(weekdays(dates), _weekdays(options.days))
@@ -31,21 +32,32 @@ def kept_days(dates: Dates, options: ReadOptions) -> NDArray[np.bool_]:
         keep &= dates >= one_date(options.from_, "--from")
     if options.to is not None:
         keep &= dates <= one_date(options.to, "--to")
-    listed = {}
     if options.exclude is not None:
-        listed["--exclude"] = _excluded(options.exclude, options.date_order)
-    if options.holidays is not None:
-        listed["--holidays"] = _holidays(options.holidays, dates)
-    for option, days in listed.items():
-        hit = keep & np.isin(dates, np.array(days, "datetime64[D]"))
-        notices.inform(f"{option} left out {hit.sum():,} days{': ' * bool(hit.any())}{notices.some(list(dates[hit]))}.")
-        keep &= ~hit
+        keep &= ~_listed(dates, keep, _excluded(options.exclude, options.date_order), "--exclude")
+    _check_some_left(dates, keep)
+    return keep
+
+
+def ordinary_days(dates: Dates, region: str) -> NDArray[np.bool_]:
+    """Which of the ascending `dates` are not public holidays in `region`."""
+    years = np.unique(dates.astype("datetime64[Y]").astype(int) + 1970)
+    keep = ~_listed(dates, np.ones(len(dates), bool), list(public_holidays(region, years)), "--holidays")
+    _check_some_left(dates, keep)
+    return keep
+
+
+def _listed(dates: Dates, among: NDArray[np.bool_], days: list[date], option: str) -> NDArray[np.bool_]:
+    hit = among & np.isin(dates, np.array(days, "datetime64[D]"))
+    notices.inform(f"{option} left out {hit.sum():,} days{': ' * bool(hit.any())}{notices.some(list(dates[hit]))}.")
+    return hit
+
+
+def _check_some_left(dates: Dates, keep: NDArray[np.bool_]) -> None:
     if not keep.any():
         raise InputError(
             f"No day is left: the data run from {dates[0]} to {dates[-1]}, and --days, --from, --to, --exclude "
             "and --holidays keep none of them."
         )
-    return keep
 
 
 def one_date(value: object, option: str) -> np.datetime64:
@@ -109,14 +121,3 @@ def _excluded(value: Any, order: str | None) -> list[date]:
         limits.check("years", (last - first).days / 365.25, f"Shorten the range in {where}.")
         days += [first + timedelta(i) for i in range((last - first).days + 1)]
     return days
-
-
-def _holidays(region: str, dates: Dates) -> list[date]:
-    import holidays
-
-    country, _, part = region.upper().replace("_", "-").partition("-")
-    years = np.unique(dates.astype("datetime64[Y]").astype(int) + 1970).tolist()
-    try:
-        return list(holidays.country_holidays(country, subdiv=part or None, years=years))
-    except NotImplementedError:
-        raise InputError(f"--holidays {region!r} is unknown; give a country code such as US, or GB-ENG.") from None

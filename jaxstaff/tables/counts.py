@@ -65,6 +65,9 @@ class Counts:
     _log: CallLog | None = None
     # The files that were read, which output must never overwrite.
     _sources: tuple[str, ...] = ()
+    # The region whose public holidays were left out, and the same history with those days still in it.
+    _holidays: str | None = None
+    _with_holidays: "Counts | None" = None
 
     @classmethod
     def from_array(
@@ -113,8 +116,16 @@ class Counts:
             first, end, _ = series.indices(len(self.series))
             log = log._take(slice(*np.searchsorted(log.series, [first, end])))
             log = replace(log, series=log.series - first)._take(np.isin(log.date, dates))
+        whole = self._with_holidays
+        if whole is not None and isinstance(days, slice) and days == slice(None):
+            whole = whole._select(series)
+        elif whole is not None and whole.dates is not None and self.dates is not None and dates is not None:
+            # Only the holidays between the chosen days stay, so that a past window holds nothing later.
+            between = (whole.dates > dates[0]) & (whole.dates < dates[-1]) if len(dates) else False
+            whole = whole._select(series, np.isin(whole.dates, dates) | (between & ~np.isin(whole.dates, self.dates)))
         return replace(
             self,
+            _with_holidays=whole,
             values=cut(self.values),
             series=self.series[series],
             dates=dates,

@@ -11,7 +11,7 @@ import numpy as np
 from jaxstaff.common import notices, units
 from jaxstaff.common.errors import InputError
 from jaxstaff.tables import grid, limits, zones
-from jaxstaff.tables.calendars import kept_days, one_date
+from jaxstaff.tables.calendars import kept_days, one_date, ordinary_days
 from jaxstaff.tables.counts import Counts
 from jaxstaff.tables.options import Columns, ReadOptions
 from jaxstaff.tables.records import Records, combine, extract
@@ -83,9 +83,18 @@ def read_with(source: Any, options: ReadOptions) -> Counts:
             records = records.keep(keep[day])
         records, changes = zones.settle_changes(records, options.timezone)
         counts = (grid.from_calls if records.is_log else grid.from_slots)(records, changes, options)
+        if options.holidays is not None:
+            counts = _without_holidays(counts, options.holidays)
         _describe(counts, in_utc=options.timezone is None and records.frame["offset"][0] == 0)
     paths = tuple(os.path.abspath(item) for item in (*sources, options.exclude) if isinstance(item, str | os.PathLike))
     return replace(counts, notices=tuple(heard), _sources=paths)
+
+
+def _without_holidays(counts: Counts, region: str) -> Counts:
+    """The ordinary days. The whole history stays beside them, for a forecast to learn the holidays from."""
+    assert counts.dates is not None
+    whole = replace(counts, _holidays=region)
+    return replace(whole._select(days=ordinary_days(counts.dates, region)), _with_holidays=whole)
 
 
 def _within_span(records: Records, options: ReadOptions) -> Records:
