@@ -6,16 +6,20 @@ from typing import Any, Literal
 
 import jax
 
-_OPTIONS: dict[str, dict[str, Any]] = {
+Purpose = Literal["quick", "chunked", "long"]
+
+_OPTIONS: dict[Purpose, dict[str, Any]] = {
     # For a small job: a quarter of the time to compile, and code about a third as fast.
     "quick": {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False},
     # For chunks that have a core each, where splitting small loops among threads only makes them spin.
     "chunked": {"xla_disable_hlo_passes": "cpu-parallel-task-assigner", "xla_cpu_prefer_vector_width": 512},
+    # For one long call, which may use every core.
+    "long": {},
 }
 
 
 @cache
-def cpu_options(purpose: Literal["quick", "chunked"]) -> dict[str, Any]:
+def cpu_options(purpose: Purpose) -> dict[str, Any]:
     """The compiler options for `purpose`."""
     known = {}
     for name, value in _OPTIONS[purpose].items():

@@ -2,16 +2,14 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache, partial
 from typing import Any
 
 import jax
 import numpy as np
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from numpy.typing import NDArray
 
-from jaxstaff.numerics.compiling import cpu_options
 from jaxstaff.runtime.devices import Chunking, cores
+from jaxstaff.runtime.kernels import Kernel
 from jaxstaff.runtime.precision import in_float64
 
 Take = Callable[[NDArray[np.intp]], Any]
@@ -43,13 +41,13 @@ def map_chunks(
     another. Each device gets one chunk of them at a time, and the last chunk is padded with repeats.
     """
     devices, size, quick = chunking
-    compiled, split, whole = _compiled(kernel, devices, quick, tuple(sorted(static.items())))
-    width, placed = size * len(devices), in_float64(jax.device_put)(shared, whole)
+    compiled = Kernel(kernel, tuple(sorted(static.items())), devices, "quick" if quick else "chunked")
+    width, placed = size * len(devices), in_float64(jax.device_put)(shared, compiled.sharding(1))
 
     @in_float64
     def run(first: int) -> Any:
         batch = take(np.minimum(np.arange(first, first + width), count - 1))
-        result = compiled(jax.device_put(batch, split), *placed)
+        result = compiled(batch, *placed)
         return jax.tree.map(lambda array: np.asarray(array)[: count - first], result)
 
     firsts = range(0, count, width)
@@ -62,23 +60,3 @@ def map_chunks(
         with ThreadPoolExecutor(threads) as pool:
             results = list(pool.map(run, firsts))
     return jax.tree.map(lambda *parts: np.concatenate(parts), *results)
-
-
-@cache
-def _compiled(
-    kernel: Callable[..., Any], devices: tuple[jax.Device, ...], quick: bool, static: tuple[tuple[str, Any], ...]
-) -> tuple[Any, Any, Any]:
-    """The jitted kernel, and where its batch and its shared arguments go."""
-    bound = partial(kernel, **dict(static))
-    options = cpu_options("quick" if quick else "chunked") if devices[0].platform == "cpu" else None
-    jit = partial(jax.jit, compiler_options=options)
-    if len(devices) == 1:
-        return jit(bound), devices[0], devices[0]
-    mesh, split, whole = Mesh(np.array(devices), ("items",)), PartitionSpec("items"), PartitionSpec()
-
-    # Each device runs its own loops, so one with easy series does not wait for the others at every step.
-    def sharded(batch: Any, *shared: Any) -> Any:
-        specs = (split, *(whole for _ in shared))
-        return jax.shard_map(bound, mesh=mesh, in_specs=specs, out_specs=split, check_vma=False)(batch, *shared)
-
-    return jit(sharded), NamedSharding(mesh, split), NamedSharding(mesh, whole)

@@ -67,7 +67,8 @@ def test_ragged_batches_share_one_trace(monkeypatch):
         return search(*arguments, **static)
 
     monkeypatch.setattr(estimation, "search", counted)
-    # A new function has no traces from earlier tests.
+    # A new function has no traces from earlier tests, unless the store has them.
+    monkeypatch.setenv("JAXSTAFF_CACHE", "off")
     monkeypatch.setattr(estimation, "_fit_chunk", partial(estimation._fit_chunk))
     for series, days in ((1, 42), (3, 41), (9, 47)):
         values = centre(series, days=days).values
