@@ -4,6 +4,7 @@ Unlike the doubly stochastic models, they can vary less than Poisson's, as appoi
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +12,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jaxstaff.models.durations import Duration
+from jaxstaff.numerics.platforms import by_platform
 from jaxstaff.numerics.pytree import Carry, pytree
 from jaxstaff.numerics.roots import falling_root
 
@@ -88,4 +90,23 @@ class MarkovModulated(UnitProcess):
 
         first, rest = jax.random.split(key)
         start = (rest, jax.random.choice(first, states, p=share), jnp.zeros((), events.dtype), jnp.zeros((), bool))
-        return lax.scan(arrival, start, length=count)[1] * (share @ self.rates)
+        times = by_platform(lambda: lax.scan(arrival, start, length=count)[1], lambda: _in_rounds(event, start, count))
+        return times * (share @ self.rates)
+
+
+def _in_rounds(event: Callable[[Carry], Carry], start: Carry, count: int) -> Float[Array, " count"]:
+    """The first `count` arrivals of a walk, from rounds of `count` events, so that no loop waits on one arrival."""
+
+    def step(walk: Carry, _: None) -> tuple[Carry, tuple[Array, Array]]:
+        walk = event(walk)
+        time, arrived = walk[2:]
+        return walk, (time, arrived | ~jnp.isfinite(time))
+
+    def one_round(state: Carry) -> Carry:
+        walk, found, times = state
+        walk, (moments, arrived) = lax.scan(step, walk, length=count)
+        place = jnp.where(arrived, found + jnp.cumsum(arrived, dtype=found.dtype) - 1, count)
+        return walk, found + arrived.sum(dtype=found.dtype), times.at[place].set(moments, mode="drop")
+
+    empty = jnp.zeros(count, start[2].dtype)
+    return lax.while_loop(lambda state: state[1] < count, one_round, (start, jnp.int32(0), empty))[2]

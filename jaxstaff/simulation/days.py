@@ -1,15 +1,17 @@
 """Batches of simulated days: their rates, their counts, and the queue that serves them."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
-from jaxtyping import Array, Float, Int
+from jax import lax
+from jaxtyping import Array, Float, Int, UInt32
 
 from jaxstaff.models import ArrivalModel
 from jaxstaff.numerics import variates
+from jaxstaff.numerics.platforms import by_platform
 from jaxstaff.numerics.pytree import Real
-from jaxstaff.simulation.lanes import over_lanes
-from jaxstaff.simulation.run import System, run
+from jaxstaff.simulation.queue import sizes
+from jaxstaff.simulation.run import System, run, run_in_lockstep
 from jaxstaff.simulation.streams import Stream
 from jaxstaff.simulation.tally import Tally
 
@@ -40,6 +42,61 @@ def draw_days(
     return jax.vmap(path)(numbers)
 
 
-def serve_paths(lanes: tuple[Int[Array, " paths"], Stream], key: Array, system: System, **sizes: Any) -> Tally:
-    """The tally of each numbered stream. `sizes` are the static arguments of `run`."""
-    return over_lanes(lambda lane: run(jax.random.fold_in(key, lane[0]), lane[1], system, **sizes), lanes)
+def serve_paths(lanes: tuple[Int[Array, " paths"], Stream], key: Array, system: System, **static: Any) -> Tally:
+    """The tally of each numbered stream of one series, one after another. `static` are the keywords of `run`."""
+    return lax.map(lambda lane: run(jax.random.fold_in(key, lane[0]), lane[1], system, **static), lanes)
+
+
+class Drawn(NamedTuple):
+    """Paths of any series, on the first axis of every array. The fields are the arguments of `draw_days`.
+
+    Attributes:
+        words: the two words of the series' key.
+    """
+
+    number: Int[Array, " paths"]
+    words: UInt32[Array, "paths 2"]
+    model: ArrivalModel
+    rates: Float[Array, "paths days slots"]
+    slot: Float[Array, " paths"]
+
+
+class Served(NamedTuple):
+    """Paths of any series, on the first axis of every array. The fields are the arguments of `serve_paths`.
+
+    Attributes:
+        words: the two words of the series' key.
+    """
+
+    number: Int[Array, " paths"]
+    words: UInt32[Array, "paths 2"]
+    stream: Stream
+    system: System
+
+
+def draw_series(paths: Drawn, *, steps: int, carry: bool) -> Float[Array, "paths days slots steps"]:
+    """`draw_days` for `paths` that each have their own model and rates."""
+
+    def draw(path: Drawn) -> Array:
+        key = _key(path.words)
+        return draw_days(path.number[None], key, path.model, path.rates, path.slot, steps=steps, carry=carry)[0]
+
+    return jax.vmap(draw)(paths)
+
+
+def serve_series(paths: Served, *, length: int, room: int, probes: int, infinite: bool) -> Tally:
+    """`serve_paths` for `paths` that each have their own system. The keywords are those of `run_in_lockstep`."""
+
+    def serve(kernel: Any, path: Served, **size: int) -> Tally:
+        key = jax.random.fold_in(_key(path.words), path.number)
+        return kernel(key, path.stream, path.system, probes=probes, infinite=infinite, **size)
+
+    block, carried = sizes(room, length)
+    return by_platform(
+        lambda: lax.map(lambda path: serve(run, path, block=block, room=carried), paths),
+        lambda: jax.vmap(lambda path: serve(run_in_lockstep, path, length=length, room=room))(paths),
+    )
+
+
+def _key(words: Array) -> Array:
+    return jax.random.wrap_key_data(words, impl="threefry2x32")

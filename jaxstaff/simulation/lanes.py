@@ -6,6 +6,8 @@ from typing import Any
 import jax
 from jax import Array, lax
 
+from jaxstaff.numerics.platforms import by_platform
+
 
 def at(array: Array, index: Array) -> Array:
     """`array[index]` for an index known to be in range."""
@@ -23,4 +25,4 @@ def over_lanes(function: Callable[[Any], Any], lanes: Any) -> Any:
     XLA turns a scalar loop into one native CPU function, which beats lanes in lockstep several times
     over. An accelerator has no fast scalar path, so there the lanes are vectorised.
     """
-    return lax.platform_dependent(lanes, cpu=lambda lanes: lax.map(function, lanes), default=jax.vmap(function))
+    return by_platform(lambda: lax.map(function, lanes), lambda: jax.vmap(function)(lanes))

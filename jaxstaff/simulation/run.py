@@ -8,7 +8,9 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxstaff.models import Duration
-from jaxstaff.numerics.pytree import Real
+from jaxstaff.numerics.pytree import Carry, Real
+from jaxstaff.simulation import lockstep
+from jaxstaff.simulation.counters import Counters, Customers
 from jaxstaff.simulation.queue import Schedule, empty, serve
 from jaxstaff.simulation.streams import Stream, by_customer
 from jaxstaff.simulation.tally import Tally
@@ -52,79 +54,76 @@ def run(
 ) -> Tally:
     """Serve `stream` from an empty start, and tally each slot of the horizon.
 
-    The time measures are read at `probes` evenly spaced instants in each slot, and are 0 without any. If
-    `infinite`, everyone is served at once and the agents are only the level that is compared with.
-    Systems given the same `key` meet the same customers.
+    Args:
+        key: systems given the same one meet the same customers.
+        stream: the arrivals.
+        system: the staff and the durations.
+        block: the customers that are held at once, a multiple of `streams.TILE`.
+        room: at least the most agents.
+        probes: the evenly spaced instants in each slot at which the time measures are read. They are 0 without any.
+        infinite: everyone is served at once, and the agents are only the level that is compared with.
     """
-    dtype = system.handling.dtype
-    slot = jnp.asarray(system.slot, dtype)
-    slots = system.agents[:-1].size
-    schedule, handling = schedule_of(system), jnp.ravel(system.handling)
-    placing, serving, bearing = jax.random.split(key, 3)
-    # Cell 2j of the fine grid ends at a probe, and cell 2j + 1 half a step later.
-    cells = 2 * probes * slots
+    schedule, keys = schedule_of(system), _Keys(*jax.random.split(key, 3))
+    slot, slots = _slot(system), system.agents[:-1].size
 
-    def pass_block(state: tuple) -> tuple:
-        first, source, carried, sums, events = state
-        source, arrivals = stream.take(source, placing, first, block, slots * slot)
-        place = jnp.minimum(arrivals * (1 / slot) + 1e-10, slots).astype(jnp.int32)
-        services = by_customer(system.service.sample, serving, first, block) * handling[place]
-        patience = None if system.patience is None else by_customer(system.patience.sample, bearing, first, block)
-        starts = arrivals
+    def pass_block(state: Carry) -> Carry:
+        first, source, carried, counters = state
+        source, arrivals = stream.take(source, keys.arrivals, first, block, slots * slot)
+        customers, starts = _customers(system, keys, first, arrivals), arrivals
         if not infinite:
-            cutoff = (place // system.agents.shape[1] + 1) * system.agents.shape[1] * slot + system.grace
-            longest = cutoff - arrivals if patience is None else jnp.minimum(patience, cutoff - arrivals)
-            carried, starts = serve(carried, schedule, arrivals, services, longest, schedule.servers[place] > 0)
-            starts = jnp.minimum(starts, cutoff)
-        offered = starts - arrivals
-        left = jnp.zeros(block, bool) if patience is None else offered > patience
-        wait = offered if patience is None else jnp.minimum(offered, patience)
-        stranded = jnp.isinf(wait)
-        counted = (
-            offered >= 0,
-            offered > 0,
-            ~left & (offered <= system.within),
-            left,
-            stranded,
-            jnp.where(stranded, 0, wait),
-        )
-        sums = sums.at[place].add(jnp.stack([part.astype(dtype) for part in counted], 1), mode="drop")
-        if probes:
-            # Arriving, starting, giving up and finishing. Those past the horizon are dropped.
-            never = jnp.full_like(starts, jnp.inf)
-            moments = (arrivals, arrivals + wait, jnp.where(left, never, starts + services))
-            cell = [
-                jnp.minimum(jnp.nan_to_num(t, nan=jnp.inf) * (2 * probes / slot), cells).astype(jnp.int32)
-                for t in moments
-            ]
-            for kind, index in zip((0 * place, 1 + left.astype(jnp.int32), 0 * place + 3), cell, strict=True):
-                events = events.at[kind * (cells + 1) + index].add(1, mode="promise_in_bounds")
-        return first + block, source, carried, sums, events
+            carried, starts = serve(carried, schedule, *_line(customers, schedule))
+            starts = jnp.minimum(starts, customers.cutoff)
+        return first + block, source, carried, counters.add(customers, starts, slot, system.within)
 
     total = stream.customers
-    start = (
-        0 * total,
-        stream.begin(slot),
-        empty(room, dtype),
-        jnp.zeros((slots, 6), dtype),
-        jnp.zeros(4 * (cells + 1), int),
-    )
-    *_, sums, events = lax.while_loop(lambda state: state[0] < total, pass_block, start)
-    if not probes:
-        return Tally(*sums.T, *jnp.zeros((len(Tally._fields) - 6, slots), dtype))
-    so_far = jnp.cumsum(events.reshape(4, -1)[:, :-1], 1).reshape(4, slots, probes, 2).astype(dtype)
-    return Tally(*sums.T, *_over_time(so_far, schedule.servers[:slots, None], slot, infinite))
+    start = (0 * total, stream.begin(slot), empty(room, slot.dtype), Counters.zero(slots, probes, slot.dtype))
+    *_, counters = lax.while_loop(lambda state: state[0] < total, pass_block, start)
+    return counters.tally(schedule.servers[:slots], slot, infinite)
 
 
-def _over_time(
-    so_far: Float[Array, "4 slots probes 2"], agents: Array, slot: Array, infinite: bool
-) -> tuple[Array, ...]:
-    arrived, started, gave_up, finished = so_far[..., 0]
-    queued, busy = arrived - started - gave_up, started - finished
-    present = queued + busy
-    # Agents who stay to finish a service are at work.
-    staffed = agents + 0 * busy if infinite else jnp.maximum(agents, busy)
-    states = (jnp.ones_like(busy), present >= agents, present > agents, queued, busy, staffed)
-    last = so_far[:, :, -1, 1]
-    served = jnp.diff(last[3], prepend=0)
-    return *(slot * state.astype(slot.dtype).mean(1) for state in states), served, last[0] - last[2] - last[3]
+def run_in_lockstep(
+    key: Array, stream: Stream, system: System, *, length: int, room: int, probes: int, infinite: bool = False
+) -> Tally:
+    """`run` for an accelerator: the same customers, made and counted all at once, and served a day to a lane.
+
+    `length` is at least the stream's customers, and a multiple of `streams.TILE`. The rest is as for `run`.
+    """
+    schedule, keys = schedule_of(system), _Keys(*jax.random.split(key, 3))
+    slot, (days, slots_a_day) = _slot(system), system.agents[:-1].shape
+    slots = days * slots_a_day
+    starts = arrivals = stream.whole(keys.arrivals, length, slots * slot)
+    customers = _customers(system, keys, jnp.int32(0), arrivals)
+    if not infinite:
+        mornings = (jnp.arange(days + 1) * slots_a_day * slot).at[0].set(-jnp.inf).at[-1].set(jnp.inf)
+        cuts = jnp.searchsorted(arrivals, mornings, method="scan_unrolled")
+        starts = lockstep.serve_in_stretches(schedule, _line(customers, schedule), cuts, room=room)
+        starts = jnp.minimum(starts, customers.cutoff)
+    counters = Counters.zero(slots, probes, slot.dtype).add(customers, starts, slot, system.within)
+    return counters.tally(schedule.servers[:slots], slot, infinite)
+
+
+class _Keys(NamedTuple):
+    arrivals: Array
+    services: Array
+    patience: Array
+
+
+def _slot(system: System) -> Array:
+    return jnp.asarray(system.slot, system.handling.dtype)
+
+
+def _customers(system: System, keys: _Keys, first: Array, arrivals: Array) -> Customers:
+    """Those who come at `arrivals`, of whom the first has the number `first`."""
+    slot, slots_a_day, count = _slot(system), system.agents.shape[1], len(arrivals)
+    place = jnp.minimum(arrivals * (1 / slot) + 1e-10, system.agents[:-1].size).astype(jnp.int32)
+    services = by_customer(system.service.sample, keys.services, first, count) * jnp.ravel(system.handling)[place]
+    patience = None if system.patience is None else by_customer(system.patience.sample, keys.patience, first, count)
+    cutoff = (place // slots_a_day + 1) * slots_a_day * slot + system.grace
+    return Customers(arrivals, place, services, patience, cutoff)
+
+
+def _line(customers: Customers, schedule: Schedule) -> lockstep.Line:
+    longest = customers.cutoff - customers.arrivals
+    if customers.patience is not None:
+        longest = jnp.minimum(customers.patience, longest)
+    return lockstep.Line(customers.arrivals, customers.services, longest, schedule.servers[customers.place] > 0)

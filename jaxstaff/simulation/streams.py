@@ -19,6 +19,10 @@ def by_customer(draw: Callable[[Array, tuple[int, ...]], Array], key: Array, fir
     return jax.vmap(lambda tile: draw(jax.random.fold_in(key, tile), (TILE,)))(tiles).ravel()
 
 
+def _gaps(key: Array, shape: tuple[int, ...]) -> Array:
+    return jax.random.exponential(key, shape, jnp.float32)
+
+
 class Binned(NamedTuple):
     """Whole `counts` in equal parts of the horizon. Within a part the arrivals are uniform."""
 
@@ -37,9 +41,7 @@ class Binned(NamedTuple):
         The log of the share of a part that lies after each arrival falls by E/m, for an exponential E and
         m arrivals to come. That gives the order statistics without a sort.
         """
-        parts = len(self.counts)
         counts = jnp.append(self.counts.astype(jnp.int32), jnp.int32(2**30))
-        gaps = by_customer(lambda key, shape: jax.random.exponential(key, shape, jnp.float32), key, first, block)
 
         def step(state: Any, gap: Array) -> tuple[Any, Any]:
             before, to_come, depth = state
@@ -49,9 +51,24 @@ class Binned(NamedTuple):
             depth = jnp.where(part == before, depth, 0) + gap.astype(depth.dtype) / to_come
             return (part, to_come - 1, depth), (part, depth)
 
-        state, (part, depth) = lax.scan(step, state, gaps)
+        state, (part, depth) = lax.scan(step, state, by_customer(_gaps, key, first, block))
+        return state, self._times(part, depth, horizon)
+
+    def whole(self, key: Array, length: int, horizon: Array) -> Float[Array, " length"]:
+        """All that `take` would give, up to rounding, with no loop over the customers."""
+        number = jnp.arange(length, dtype=jnp.int32)
+        edges = jnp.cumulative_sum(self.counts, dtype=jnp.int32, include_initial=True)
+        part = jnp.searchsorted(edges[1:], number, side="right", method="scan_unrolled")
+        to_come = jnp.maximum(edges.at[part + 1].get(mode="clip") - number, 1)
+        falls = by_customer(_gaps, key, jnp.int32(0), length).astype(horizon.dtype) / to_come
+        fallen = jnp.cumulative_sum(falls, include_initial=True)
+        # A parallel sum may round two neighbours out of order.
+        return lax.cummax(self._times(part, fallen[1:] - fallen[edges[part]], horizon))
+
+    def _times(self, part: Array, depth: Array, horizon: Array) -> Array:
+        parts = len(self.counts)
         within = jnp.clip(1 - jnp.exp(-depth), 1e-9, 1 - 1e-9)
-        return state, jnp.where(part < parts, (part + within) * (horizon / parts), jnp.inf)
+        return jnp.where(part < parts, (part + within) * (horizon / parts), jnp.inf)
 
 
 class Stamped(NamedTuple):
@@ -68,6 +85,9 @@ class Stamped(NamedTuple):
 
     def take(self, state: Any, key: Array, first: Array, block: int, horizon: Array) -> tuple[Any, Array]:
         return state, self.times.at[first + jnp.arange(block)].get(mode="fill", fill_value=jnp.inf)
+
+    def whole(self, key: Array, length: int, horizon: Array) -> Float[Array, " length"]:
+        return self.take((), key, jnp.int32(0), length, horizon)[1]
 
 
 Stream = Binned | Stamped

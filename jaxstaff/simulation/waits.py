@@ -7,8 +7,9 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
+from jaxstaff.numerics.platforms import by_platform
 from jaxstaff.numerics.pytree import Carry
-from jaxstaff.simulation.lanes import over_lanes
+from jaxstaff.simulation import lockstep
 from jaxstaff.simulation.queue import Carried, Schedule, empty, serve, sizes
 
 Customers = Float[Array, "replications customers"]
@@ -42,5 +43,10 @@ def queue_waits(
         padded = (blocks(lane[0], jnp.inf), *jax.tree.map(lambda values: blocks(values, 0), lane[1:]))
         return lax.scan(step, empty(room, arrivals.dtype), padded)[1].ravel()[:customers]
 
-    waits = over_lanes(replication, (arrivals, services, patience))
+    def in_lockstep(lane: tuple[Array, Array, Array | None]) -> Array:
+        offered = lockstep.serve(schedule, lockstep.Line(*lane), room=min(most_servers, customers)) - lane[0]
+        return offered if lane[2] is None else jnp.minimum(offered, lane[2])
+
+    lanes = (arrivals, services, patience)
+    waits = by_platform(lambda: lax.map(replication, lanes), lambda: jax.vmap(in_lockstep)(lanes))
     return jnp.where(schedule.servers.max() <= most_servers, waits, jnp.nan)
