@@ -140,5 +140,5 @@ def _falling_side(shape: Array, x: Array, upper: Array) -> Array:
     grown = x * jnp.expm1(end)
     end = lax.stop_gradient(end + (_DEPTH + shape * end - grown) / (grown + x - shape))
     nodes, weights = gauss_legendre(_NODES, x.dtype, leading=end.ndim)
-    u = end * nodes
-    return sign * end * (weights * jnp.exp(shape * u - x * jnp.expm1(u))).sum(0)
+    u = end[None] * nodes
+    return sign * end * (weights * jnp.exp(shape[None] * u - x[None] * jnp.expm1(u))).sum(0)

@@ -1,7 +1,7 @@
 """What a rule is given: the demand of one series, and the targets to meet."""
 
 from dataclasses import field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
@@ -42,6 +42,18 @@ class Targets:
         return {name: limit for name, limit in named.items() if limit is not None}
 
 
+class Correction(NamedTuple):
+    """How far the past says that the mixed-Erlang formulas are off. The defaults change nothing.
+
+    The service that they promise for load + h agents takes load + `stretch` × h + `shift` × sd, where sd is the
+    standard deviation of the number in service. An occupancy is `volume` times what they say.
+    """
+
+    shift: Real = 0.0
+    stretch: Real = 1.0
+    volume: Real = 1.0
+
+
 @pytree
 class Demand:
     """The work that one series brings in a cycle of days, such as a week, that repeats.
@@ -55,6 +67,7 @@ class Demand:
         handling: each slot's mean service time over `service.mean`. None is the same in all.
         drift: a further variance of the load, relative to its square, for a level that wanders over weeks.
         arrival_scv: the variability parameter c², which only the rule `peakedness` reads.
+        correction: for the mixed-Erlang formulas, from `staffing.evidence`. None takes them as they are.
         closed: how many closed slots lie between one day's last and the next day's first.
         lags: how many slots back the load is followed exactly; see `queueing.offered_load`.
     """
@@ -69,6 +82,7 @@ class Demand:
     handling: Slots | None = None
     drift: Real = 0.0
     arrival_scv: Real = 1.0
+    correction: Correction | None = None
     closed: int = field(default=0, metadata={"static": True})
     lags: int = field(default=16, metadata={"static": True})
 

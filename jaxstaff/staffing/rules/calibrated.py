@@ -65,7 +65,7 @@ def _start(demand: Demand, targets: Targets) -> tuple[Slots, Slots, Slots]:
     if demand.patience is None and targets.mean_wait is not None:
         # The formula has no finite mean wait, and simulation will set the level anyway.
         targets = replace(targets, mean_wait=None, delay=_STAND_IN_DELAY if targets.delay is None else targets.delay)
-    queue = mixed_queue(demand)
+    queue = mixed_queue(replace(demand, correction=None))
     assert queue.variance is not None
     least = 0 * queue.load if targets.max_occupancy is None else queue.load / targets.max_occupancy
     return queue.agents(targets), jnp.where(demand.is_open, safe_sqrt(queue.load + queue.variance), 0), least
