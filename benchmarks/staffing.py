@@ -16,7 +16,7 @@ from benchmarks.timing import Row, once, timed
 from jaxstaff.experiments.bench import agents_of, demand_of
 from jaxstaff.models import GCIR, Exponential, Poisson
 from jaxstaff.staffing import Demand, Targets, erlang
-from jaxstaff.workflows.setting import Setting
+from jaxstaff.workflows.options.setting import Setting
 
 _SAMPLE = 10_000
 
@@ -62,7 +62,7 @@ def run(**options):
     )
 
     with jax.enable_x64(True):
-        setting = Setting.of("10m", delay=0.05, measure="queue")
+        setting = Setting.of({"service": "10m", "delay": 0.05, "measure": "queue"})
         demand = demand_of(GCIR(0.5, 0.1, 0.5), [2400] * 24, 1, setting)
         ours = timed(lambda: agents_of("refined-alpha", demand, setting), repeats=1)
     yield Row(

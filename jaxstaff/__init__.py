@@ -12,48 +12,66 @@ from jaxstaff.common import version
 
 if TYPE_CHECKING:
     from jaxstaff.common.errors import InputError as InputError
+    from jaxstaff.jobs.demo import Demo as Demo
+    from jaxstaff.jobs.demo import demo as demo
+    from jaxstaff.jobs.plan import plan as plan
     from jaxstaff.report.folder import write_plan as write_plan
     from jaxstaff.tables.counts import Counts as Counts
     from jaxstaff.tables.reader import read as read
-    from jaxstaff.workflows.backtest import backtest as backtest
-    from jaxstaff.workflows.capacity import capacity as capacity
-    from jaxstaff.workflows.demo import demo as demo
-    from jaxstaff.workflows.diagnose import diagnose as diagnose
-    from jaxstaff.workflows.erlang import erlang as erlang
-    from jaxstaff.workflows.fit import fit as fit
-    from jaxstaff.workflows.fitted import Fit as Fit
-    from jaxstaff.workflows.fitted import load as load
-    from jaxstaff.workflows.plan import plan as plan
-    from jaxstaff.workflows.planned import Plan as Plan
-    from jaxstaff.workflows.replay import replay as replay
-    from jaxstaff.workflows.sample import sample as sample
-    from jaxstaff.workflows.sensitivity import sensitivity as sensitivity
-    from jaxstaff.workflows.simulate import simulate as simulate
-    from jaxstaff.workflows.sweep import sweep as sweep
-    from jaxstaff.workflows.tail import tail as tail
+    from jaxstaff.workflows.base.result import Result as Result
+    from jaxstaff.workflows.calculators.capacity import capacity as capacity
+    from jaxstaff.workflows.calculators.erlang import erlang as erlang
+    from jaxstaff.workflows.calculators.tail import tail as tail
+    from jaxstaff.workflows.evaluate.backtest import Backtest as Backtest
+    from jaxstaff.workflows.evaluate.backtest import backtest as backtest
+    from jaxstaff.workflows.evaluate.replay import replay as replay
+    from jaxstaff.workflows.evaluate.sample import Sample as Sample
+    from jaxstaff.workflows.evaluate.sample import sample as sample
+    from jaxstaff.workflows.evaluate.simulate import Simulation as Simulation
+    from jaxstaff.workflows.evaluate.simulate import simulate as simulate
+    from jaxstaff.workflows.explain.diagnose import Diagnosis as Diagnosis
+    from jaxstaff.workflows.explain.diagnose import diagnose as diagnose
+    from jaxstaff.workflows.explain.sensitivity import Sensitivity as Sensitivity
+    from jaxstaff.workflows.explain.sensitivity import sensitivity as sensitivity
+    from jaxstaff.workflows.explain.sweep import Sweep as Sweep
+    from jaxstaff.workflows.explain.sweep import sweep as sweep
+    from jaxstaff.workflows.fit.result import Fit as Fit
+    from jaxstaff.workflows.fit.result import load as load
+    from jaxstaff.workflows.fit.run import fit as fit
+    from jaxstaff.workflows.forecast.result import Forecast as Forecast
+    from jaxstaff.workflows.plan.result import Plan as Plan
 
 # Imported on first use, so that `jaxstaff --help` does not wait for JAX.
 _HOMES = {
     "InputError": "common.errors",
     "Counts": "tables.counts",
     "read": "tables.reader",
-    "fit": "workflows.fit",
-    "Fit": "workflows.fitted",
-    "load": "workflows.fitted",
-    "plan": "workflows.plan",
-    "Plan": "workflows.planned",
+    "Result": "workflows.base.result",
+    "fit": "workflows.fit.run",
+    "Fit": "workflows.fit.result",
+    "load": "workflows.fit.result",
+    "Forecast": "workflows.forecast.result",
+    "plan": "jobs.plan",
+    "Plan": "workflows.plan.result",
     "write_plan": "report.folder",
-    "backtest": "workflows.backtest",
-    "simulate": "workflows.simulate",
-    "sample": "workflows.sample",
-    "replay": "workflows.replay",
-    "erlang": "workflows.erlang",
-    "diagnose": "workflows.diagnose",
-    "sensitivity": "workflows.sensitivity",
-    "sweep": "workflows.sweep",
-    "capacity": "workflows.capacity",
-    "tail": "workflows.tail",
-    "demo": "workflows.demo",
+    "backtest": "workflows.evaluate.backtest",
+    "Backtest": "workflows.evaluate.backtest",
+    "simulate": "workflows.evaluate.simulate",
+    "Simulation": "workflows.evaluate.simulate",
+    "sample": "workflows.evaluate.sample",
+    "Sample": "workflows.evaluate.sample",
+    "replay": "workflows.evaluate.replay",
+    "diagnose": "workflows.explain.diagnose",
+    "Diagnosis": "workflows.explain.diagnose",
+    "sensitivity": "workflows.explain.sensitivity",
+    "Sensitivity": "workflows.explain.sensitivity",
+    "sweep": "workflows.explain.sweep",
+    "Sweep": "workflows.explain.sweep",
+    "erlang": "workflows.calculators.erlang",
+    "capacity": "workflows.calculators.capacity",
+    "tail": "workflows.calculators.tail",
+    "demo": "jobs.demo",
+    "Demo": "jobs.demo",
 }
 _KERNELS = ("fitting", "models", "queueing", "simulation", "staffing")
 

@@ -41,6 +41,7 @@ def compilation_cache(tmp_path_factory):
     base = os.environ.get("JAX_COMPILATION_CACHE_DIR") or (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base)
     # The size limit turns on JAX's file lock, and cannot share a folder with entries written without it.
     folder = os.environ["JAX_COMPILATION_CACHE_DIR"] = str(Path(base) / "test-kernels")
+    os.environ["JAXSTAFF_CACHE"] = str(Path(base) / "test-store")
     os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.1"
     jax.config.update("jax_compilation_cache_dir", folder)
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)

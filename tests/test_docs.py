@@ -7,6 +7,7 @@ import pytest
 
 import jaxstaff as js
 from jaxstaff.cli import COMMANDS
+from jaxstaff.common import units
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -37,7 +38,7 @@ def test_examples_run(page, folder, cli, monkeypatch):
 def test_links_and_flags_exist(page):
     text = page.read_text()
     assert all((page.parent / link).exists() for link in re.findall(r"\]\(([^)#]+)", text))
-    flags = {option.flag for command in COMMANDS.values() for option in command.options.values()} | {"--help"}
+    flags = {units.flag(name) for command in COMMANDS.values() for name in command.options} | {"--help"}
     assert set(re.findall(r"(?<=[ `])--[a-z][a-z-]+", re.sub(r"```sh\n.*?```", "", text, flags=re.DOTALL))) <= flags
 
 

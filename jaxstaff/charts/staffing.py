@@ -33,13 +33,13 @@ def agents(axes: Axes, table: pl.DataFrame, slot: float, title: str, baseline: s
     finish(axes, title, None, "Agents")
 
 
-def backtest(axes: Axes, slots: pl.DataFrame, column: str, target: float) -> None:
+def backtest(axes: Axes, slots: pl.DataFrame, column: str, target: float, baseline: str) -> None:
     """A measure by time of day under each rule, on the test days."""
     slot = hour(slots["end"][0]) - hour(slots["start"][0])
     colours = iter((BLUE, *OTHERS))
     for (rule,), table in slots.group_by("rule", maintain_order=True):
         axes.plot(
-            *steps(table, column, slot), color=ORANGE if rule == "erlang" else next(colours), linewidth=1.4, label=rule
+            *steps(table, column, slot), color=ORANGE if rule == baseline else next(colours), linewidth=1.4, label=rule
         )
     axes.axhline(target, color=INK, linestyle="--", linewidth=1, label="Target")
     by_clock(axes)
@@ -72,9 +72,12 @@ def _signed_bars(axes: Axes, labels: list[str], values: pl.Series, style: str) -
 
 def frontier(axes: Axes, table: pl.DataFrame, column: str) -> None:
     """Agent-hours against the service that they buy."""
-    curves = table.sort(column).partition_by("growth", "service_s")
-    for curve, colour in zip(sorted(curves, key=lambda curve: curve.row(0)[1:3]), cycle((BLUE, ORANGE, *OTHERS))):
+    keys = [name for name in ("growth", "service_s", "target_within_s") if name in table.columns]
+    curves = table.sort(*keys, column).partition_by(keys)
+    for curve, colour in zip(curves, cycle((BLUE, ORANGE, *OTHERS))):
         label = f"×{curve['growth'][0]:g}, {curve['service_s'][0]:g} s"
+        if "target_within_s" in keys and table["target_within_s"].n_unique() > 1:
+            label += f", answered in {curve['target_within_s'][0]:g} s"
         axes.plot(curve[column], curve["agent_hours"], "o-", color=colour, markersize=3.5, label=label)
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     finish(axes, "What better service costs", _LABELS[column], "Agent-hours", legend=len(curves) <= 9)

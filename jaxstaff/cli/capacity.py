@@ -1,10 +1,8 @@
 """`jaxstaff capacity`."""
 
 import jaxstaff as js
-from jaxstaff.cli import groups
-from jaxstaff.cli.command import Command, Options, Table
-from jaxstaff.cli.data_options import DATA
-from jaxstaff.cli.option import Option
+from jaxstaff.cli.command import OPTIONAL_HISTORY, Command, Options, Table
+from jaxstaff.options.calculators import CapacityOptions
 
 
 def run(options: Options) -> Table:
@@ -12,16 +10,4 @@ def run(options: Options) -> Table:
     return js.capacity(**options).table
 
 
-DEMAND = (
-    Option("mean", "100", "The mean demand a period."),
-    Option("variance", "400", "Its variance, at least the mean."),
-    Option("per", "1d", "With a history, the length of a period. Default: a day."),
-)
-GOAL = (
-    Option("capacity", "N", "Evaluate this capacity a period."),
-    Option("mean_backlog", "5", "The largest mean backlog."),
-    Option("p_empty", "0.8", "The least share of periods that end with no backlog."),
-    Option("max_backlog", "N", "A backlog not to be exceeded in the share --quantile of periods."),
-    Option("quantile", "0.95", "Also give this quantile of the backlog."),
-)
-COMMAND = Command(run, {"Demand": DEMAND, "Capacity or targets": GOAL, "Data": DATA}, groups.OPTIONAL_HISTORY)
+COMMAND = Command(run, CapacityOptions, OPTIONAL_HISTORY)

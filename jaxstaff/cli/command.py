@@ -1,16 +1,18 @@
 """What all commands share: options by group, `--config`, `--format`, notices and exit codes."""
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypedDict
 
 import typer
 
 from jaxstaff.cli import config, output
 from jaxstaff.cli.cache import remember_compilations
-from jaxstaff.cli.option import Option
+from jaxstaff.common import units
 from jaxstaff.common.errors import InputError, choice
+from jaxstaff.options.declaration import Option, declared, group
+from jaxstaff.options.keywords import missing
 
 Options = dict[str, Any]
 # Polars is slow to import, and `--help` does not need it.
@@ -19,32 +21,46 @@ if TYPE_CHECKING:
 else:
     Table = Any
 
-_COMMON = (
-    Option("config", "FILE", "A TOML file of these options. Flags win."),
-    Option("format", "table|csv|json", "How to print. Default: a table on a terminal, CSV when piped."),
-    Option("quiet", "", "Print no progress and no notices but warnings.", bool),
-)
+# A command's own headings come before these.
+_LAST_HEADINGS = ("Service", "Targets", "Rules", "Data", "Fit", "Run", "General")
+HISTORY = ("DATA...", "Files of arrivals (CSV, TSV, gzip, xlsx, Parquet), or - for standard input.")
+OPTIONAL_HISTORY = ("[DATA...]", "Files of arrivals, in place of the parameters.")
+HISTORY_OR_FIT = ("DATA...|FIT", "Files of arrivals, or a saved fit.")
+
+
+@group("General")
+class _Common(TypedDict, total=False):
+    config: Annotated[str, Option("FILE", "A TOML file of these options. Flags win.")]
+    format: Annotated[str, Option("table|csv|json", "How to print. Default: a table on a terminal, CSV when piped.")]
+    quiet: Annotated[bool, Option("", "Print no progress and no notices but warnings.")]
 
 
 @dataclass(frozen=True)
 class Command:
-    """A command. `run` gets only the options that were given, so the defaults live in the Python function.
+    """A command. `run` gets only the options that were given, as text: the function that it calls checks them.
 
     Attributes:
         run: takes the options by their Python names and returns the main table. Its docstring is the help.
-        groups: the options, by the heading under which `--help` lists them.
+        flags: a group of options: the function's, and any that only choose what is printed.
         data: the name and help of the positional files, which arrive as the list `options["data"]`.
         brief: how many columns a terminal is shown when no `--format` is given.
     """
 
     run: Callable[[Options], Table]
-    groups: Mapping[str, Sequence[Option]]
+    flags: Any
     data: tuple[str, str] | None = None
     brief: int | None = None
 
     @property
     def options(self) -> dict[str, Option]:
-        return {option.name: option for group in (*self.groups.values(), _COMMON) for option in group}
+        """In the order of `--help`."""
+        options = declared(self.flags) | declared(_Common)
+
+        def rank(name: str) -> int:
+            heading = options[name].heading
+            return _LAST_HEADINGS.index(heading) if heading in _LAST_HEADINGS else -1
+
+        return {name: options[name] for name in sorted(options, key=rank)}
 
 
 def register(app: typer.Typer, commands: Mapping[str, Command]) -> None:
@@ -62,6 +78,9 @@ def _entry(command: Command, known: set[str]) -> Callable[..., None]:
                 options = config.load(path, command.options, known, data=bool(command.data)) | options
             form = options.pop("format", None)
             form = form and choice(form, output.FORMATS, "--format")
+            for name, option in command.options.items():
+                if option.required and name not in options:
+                    raise InputError(missing(name, option))
             remember_compilations()
             with output.notices(quiet=options.pop("quiet", False)):
                 table = command.run(options)
@@ -74,12 +93,15 @@ def _entry(command: Command, known: set[str]) -> Callable[..., None]:
     if command.data:
         argument = typer.Argument(None, metavar=command.data[0], help=command.data[1], show_default=False)
         parameters.append(_parameter("data", argument, list[str]))
-    for panel, group in {**command.groups, "General": _COMMON}.items():
-        for option in group:
-            flag = typer.Option(
-                None, option.flag, metavar=option.value or None, help=option.help, rich_help_panel=panel
-            )
-            parameters.append(_parameter(option.name, flag, option.kind))
+    for name, option in command.options.items():
+        flag = typer.Option(
+            None,
+            units.flag(name),
+            metavar=option.value or None,
+            help=option.description,
+            rich_help_panel=option.heading,
+        )
+        parameters.append(_parameter(name, flag, bool if option.is_switch else str))
     entry.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     entry.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return entry
@@ -89,8 +111,8 @@ def _parameter(name: str, default: Any, kind: Any) -> inspect.Parameter:
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=kind | None)
 
 
-def need(options: Options, name: str, example: str) -> Any:
-    """Take out an option that the command cannot do without."""
-    if name not in options:
-        raise InputError(f"This command needs {example}.")
-    return options.pop(name)
+def data_of(options: Options, wanted: str = "a file of arrivals or a saved fit") -> list[str]:
+    """Take out the positional files of a command that cannot do without."""
+    if "data" not in options:
+        raise InputError(f"This command needs {wanted}.")
+    return options.pop("data")

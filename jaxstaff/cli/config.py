@@ -1,12 +1,12 @@
 """Options from a TOML file."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
-from jaxstaff.cli.option import Option
 from jaxstaff.common.errors import InputError, choice
 from jaxstaff.common.toml import beside, read_toml
+from jaxstaff.options.declaration import Option
+from jaxstaff.options.paths import from_config
 
 
 def load(path: str, options: Mapping[str, Option], known: set[str], *, data: bool) -> dict[str, Any]:
@@ -20,13 +20,10 @@ def load(path: str, options: Mapping[str, Option], known: set[str], *, data: boo
         items = [str(item) for item in (value if isinstance(value, list) else [value])]
         if name == "data" and data:
             found[name] = [beside(path, item) for item in items]
-        elif name in options and options[name].kind is bool:
+        elif name in options and options[name].is_switch:
             if not isinstance(value, bool):
                 raise InputError(f"In {path}, {key} must be true or false.")
             found[name] = value
         elif name in options:
-            text = ",".join(items)
-            place = beside(path, text) if options[name].path else text
-            # --exclude takes a file or dates: text that names no file stays as written.
-            found[name] = place if name != "exclude" or Path(place).is_file() else text
+            found[name] = from_config(path, options[name], ",".join(items))
     return found

@@ -1,22 +1,27 @@
 """`jaxstaff diagnose`."""
 
+from typing import Annotated
+
 import jaxstaff as js
-from jaxstaff.cli import groups
-from jaxstaff.cli.command import Command, Options, Table, need
-from jaxstaff.cli.data_options import DATA
-from jaxstaff.cli.option import Option
-from jaxstaff.cli.saving import saved
+from jaxstaff.cli.command import HISTORY, Command, Options, Table, data_of
+from jaxstaff.cli.saving import TableOut, saved
 from jaxstaff.common.errors import choice
+from jaxstaff.options.declaration import Option, group
+from jaxstaff.options.fitting import FitOptions
 
 TABLES = ("summary", "unusual", "correlation", "dispersion", "slots")
 
 
+@group("Diagnose")
+class Flags(FitOptions, TableOut, total=False):
+    show: Annotated[str, Option("TABLE", f"Which table to print: {', '.join(TABLES)}.", TABLES[0])]
+
+
 def run(options: Options) -> Table:
     """Measure over-dispersion and correlation, and name the unusual days."""
-    shown = choice(options.pop("show", "summary"), TABLES, "--show")
+    shown = choice(options.pop("show", TABLES[0]), TABLES, "--show")
     name = "table" if shown == "summary" else shown
-    return saved(options, lambda: getattr(js.diagnose(need(options, "data", "a file of arrivals"), **options), name))
+    return saved(options, Flags, lambda: getattr(js.diagnose(data_of(options, "a file of arrivals"), **options), name))
 
 
-OWN = (Option("show", "TABLE", f"Which table to print: {', '.join(TABLES)}. Default: the first."), groups.TABLE_OUT)
-COMMAND = Command(run, {"Diagnose": OWN, "Data": DATA, "Fit": groups.FIT, "Run": groups.RUN}, groups.HISTORY)
+COMMAND = Command(run, Flags, HISTORY)

@@ -1,8 +1,7 @@
 """`jaxstaff reproduce`."""
 
-from jaxstaff.cli import groups
-from jaxstaff.cli.command import Command, Options, Table, need
-from jaxstaff.cli.saving import saved
+from jaxstaff.cli.command import Command, Options, Table, data_of
+from jaxstaff.cli.saving import TableOut, saved
 from jaxstaff.common.errors import InputError
 
 
@@ -11,12 +10,12 @@ def run(options: Options) -> Table:
     from jaxstaff.experiments.run import reproduce
 
     def compute() -> Table:
-        config, *others = need(options, "data", "a config, such as configs/papers/taylor-finite.toml")
+        config, *others = data_of(options, "a config, such as configs/papers/taylor-finite.toml")
         if others:
             raise InputError("Give one config at a time; `make experiments` runs them all.")
         return reproduce(config)
 
-    return saved(options, compute)
+    return saved(options, TableOut, compute)
 
 
-COMMAND = Command(run, {"Output": (groups.TABLE_OUT,)}, ("CONFIG", "A TOML file from configs/papers."))
+COMMAND = Command(run, TableOut, ("CONFIG", "A TOML file from configs/papers."))

@@ -1,11 +1,14 @@
 """`jaxstaff sensitivity`."""
 
 import jaxstaff as js
-from jaxstaff.cli import groups
-from jaxstaff.cli.command import Command, Options, Table, need
-from jaxstaff.cli.option import Option
-from jaxstaff.cli.saving import saved
+from jaxstaff.cli.command import HISTORY_OR_FIT, Command, Options, Table, data_of
+from jaxstaff.cli.saving import TableOut, saved
 from jaxstaff.common.errors import InputError
+from jaxstaff.options.planning import SensitivityOptions
+
+
+class Flags(SensitivityOptions, TableOut, total=False):
+    """The function's options, and `--out`."""
 
 
 def run(options: Options) -> Table:
@@ -15,20 +18,13 @@ def run(options: Options) -> Table:
         raise InputError("Give --by-slot or --influence, not both: each prints its own table.")
 
     def compute() -> Table:
-        data = need(options, "data", "a file of arrivals or a saved fit")
-        result = js.sensitivity(data, by_slot=by_slot, influence=influence, **options)
+        result = js.sensitivity(data_of(options), by_slot=by_slot, influence=influence, **options)
         table = result.slots if by_slot else result.days if influence else result.table
         if table is None:
             raise InputError("--influence needs the history, and a fit of streamed Parquet keeps none.")
         return table
 
-    return saved(options, compute)
+    return saved(options, Flags, compute)
 
 
-OWN = (
-    Option("by_slot", "", "Print each slot's derivatives.", bool),
-    Option("influence", "", "Print the days, the most influential first.", bool),
-    groups.RULE,
-    groups.TABLE_OUT,
-)
-COMMAND = Command(run, {"Sensitivity": OWN, **groups.PLANNING}, groups.HISTORY_OR_FIT)
+COMMAND = Command(run, Flags, HISTORY_OR_FIT)

@@ -1,10 +1,17 @@
 """`jaxstaff simulate`."""
 
+from typing import Annotated
+
 import jaxstaff as js
-from jaxstaff.cli import groups
-from jaxstaff.cli.command import Command, Options, Table, need
-from jaxstaff.cli.option import Option
-from jaxstaff.cli.saving import saved
+from jaxstaff.cli.command import HISTORY_OR_FIT, Command, Options, Table, data_of
+from jaxstaff.cli.saving import TableOut, saved
+from jaxstaff.options.declaration import Option, group
+from jaxstaff.options.planning import SimulateOptions
+
+
+@group("Simulate")
+class Flags(SimulateOptions, TableOut, total=False):
+    overall: Annotated[bool, Option("", "Print one row a series.")]
 
 
 def run(options: Options) -> Table:
@@ -12,17 +19,10 @@ def run(options: Options) -> Table:
     overall = options.pop("overall", False)
 
     def compute() -> Table:
-        result = js.simulate(need(options, "data", "a saved fit or a file of arrivals"), **options)
+        result = js.simulate(data_of(options), **options)
         return result.totals if overall else result.table
 
-    return saved(options, compute)
+    return saved(options, Flags, compute)
 
 
-OWN = (
-    Option("staff", "FILE", "Your staffing: the columns start and agents, and perhaps day and series.", path=True),
-    Option("replications", "N", "How many times to simulate the plan's week or day. Default: 200."),
-    Option("infinite", "", "Serve everyone at once, and compare the number in service with the agents.", bool),
-    Option("overall", "", "Print one row a series.", bool),
-    groups.TABLE_OUT,
-)
-COMMAND = Command(run, {"Simulate": (*OWN, groups.RULE), **groups.PLANNING}, groups.HISTORY_OR_FIT, brief=11)
+COMMAND = Command(run, Flags, HISTORY_OR_FIT, brief=11)

@@ -27,6 +27,12 @@ def warn(message: str) -> None:
         logger.warning(message)
 
 
+def recall(messages: Sequence[str]) -> None:
+    """Let the result in the making keep the warnings of one that it is made from, which were said already."""
+    for heard in _listeners.get():
+        heard.extend(message for message in dict.fromkeys(messages) if message not in heard)
+
+
 def repeat(batches: Sequence[Sequence[str]], most: int = 20) -> None:
     """Give the warnings that parts of a job held back, each once."""
     distinct = list(dict.fromkeys(message for batch in batches for message in batch))

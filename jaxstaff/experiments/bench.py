@@ -1,7 +1,7 @@
 """What the experiments share: systems set up from numbers, not from a history."""
 
 from functools import cache, partial
-from typing import Any
+from typing import Any, Unpack
 
 import jax
 import numpy as np
@@ -9,19 +9,26 @@ import numpy as np
 from jaxstaff.common import notices
 from jaxstaff.models import ArrivalModel
 from jaxstaff.numerics.compiling import quick_jit
+from jaxstaff.options.planning import SettingOptions
 from jaxstaff.runtime.devices import Local
 from jaxstaff.staffing.demand import Demand
 from jaxstaff.staffing.rounding import staffed
-from jaxstaff.staffing.table import RULES
 from jaxstaff.tables.counts import Counts
-from jaxstaff.workflows.calibration import SeriesTrials
-from jaxstaff.workflows.fit import fit
-from jaxstaff.workflows.fitted import Fit
-from jaxstaff.workflows.profiles import Floats, Grid
-from jaxstaff.workflows.setting import Setting
-from jaxstaff.workflows.simulator import Simulator, series_key
+from jaxstaff.workflows.base.arrays import Floats
+from jaxstaff.workflows.base.grid import Grid
+from jaxstaff.workflows.fit.result import Fit
+from jaxstaff.workflows.fit.run import fit
+from jaxstaff.workflows.options.rules import RULES
+from jaxstaff.workflows.options.setting import Setting
+from jaxstaff.workflows.simulator.driver import Simulator, series_key
+from jaxstaff.workflows.simulator.trials import SeriesTrials
 
 PROBABILITIES = ("delay_probability", "all_busy_probability", "queue_probability")
+
+
+def setting_of(**options: Unpack[SettingOptions]) -> Setting:
+    """The setting of a plan with these options."""
+    return Setting.of(options)
 
 
 def demand_of(model: ArrivalModel, rates: Any, slot: float, setting: Setting) -> Demand:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from jaxstaff.workflows.backtest import backtest
+from jaxstaff.workflows.evaluate.backtest import backtest
 
 
 def case_study(*, targets: Sequence[float], **options: Any) -> Iterator[dict[str, Any]]:

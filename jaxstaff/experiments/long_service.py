@@ -8,16 +8,15 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxstaff.experiments.bench import agents_of, demand_of, simulator_of
+from jaxstaff.experiments.bench import agents_of, demand_of, setting_of, simulator_of
 from jaxstaff.fitting import moving_average_gains
 from jaxstaff.models import MovingAverage, Poisson
 from jaxstaff.numerics.compiling import quick_jit
 from jaxstaff.queueing import offered_load, peakedness
 from jaxstaff.simulation.streams import Stamped
-from jaxstaff.workflows.distributions import distribution
-from jaxstaff.workflows.processes import draw_times
-from jaxstaff.workflows.setting import Setting
-from jaxstaff.workflows.simulate import measure
+from jaxstaff.workflows.options.distributions import distribution
+from jaxstaff.workflows.simulator.processes import draw_times
+from jaxstaff.workflows.simulator.replicate import measure
 
 Rows = Iterator[dict[str, Any]]
 _offered_load = quick_jit(offered_load, static_argnames="at")
@@ -54,8 +53,13 @@ def busyness(
 ) -> Rows:
     """Table 6 and Figures 5 and 6. `unevenness` is the standard deviation of the hourly delay probability."""
     for reading, case, target, patience, rule in product(readings, cases, targets, patiences, rules):
-        setting = Setting.of(
-            service, "exponential", patience, delay=target, calibration_days=calibration_days, seed=seed
+        setting = setting_of(
+            service=service,
+            service_dist="exponential",
+            patience=patience,
+            delay=target,
+            calibration_days=calibration_days,
+            seed=seed,
         )
         model = MovingAverage.geometric(case["decay"], case["var_w"], case["lags"], room=12)
         demand = demand_of(model, _sinusoid(rate, swing), 1, setting)
@@ -104,7 +108,9 @@ def stabilised(
     rates = rate * (1 - swing * np.diff(np.cos(slot * np.arange(slots + 1))) / slot)
     times = None
     for patience, target in product(patiences, targets):
-        setting = Setting.of("1h", service_dist, patience, delay=target, arrivals=arrivals, seed=seed)
+        setting = setting_of(
+            service="1h", service_dist=service_dist, patience=patience, delay=target, arrivals=arrivals, seed=seed
+        )
         assert setting.arrivals is not None
         demand = replace(
             demand_of(Poisson(), rates, slot, setting), closed=0, lags=256, arrival_scv=setting.arrivals.scv

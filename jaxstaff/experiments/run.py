@@ -10,6 +10,9 @@ from jaxstaff.common.errors import InputError, choice
 from jaxstaff.common.files import PathLike
 from jaxstaff.common.toml import beside, read_toml
 from jaxstaff.experiments import cases, long_service, tails, taylor
+from jaxstaff.options.declaration import declared
+from jaxstaff.options.paths import from_config
+from jaxstaff.options.planning import BacktestOptions
 from jaxstaff.runtime.precision import in_float64
 
 EXPERIMENTS: dict[str, Callable[..., Iterable[dict[str, Any]]]] = {
@@ -34,7 +37,11 @@ def reproduce(config: PathLike, **changes: Any) -> pl.DataFrame:
     if "experiment" not in options:
         raise InputError(f"{config} names no experiment; the configs for this command are in configs/papers.")
     experiment = EXPERIMENTS[choice(options.pop("experiment"), EXPERIMENTS, f"In {config}, the experiment")]
-    options |= {key: beside(config, options[key]) for key in ("data", "exclude") if key in options}
+    for name, option in declared(BacktestOptions).items():
+        if name in options:
+            options[name] = from_config(config, option, options[name])
+    if "data" in options:
+        options["data"] = beside(config, options["data"])
     try:
         inspect.signature(experiment).bind(**options)
     except TypeError as error:

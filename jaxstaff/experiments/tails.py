@@ -13,8 +13,8 @@ from jaxstaff import queueing
 from jaxstaff.models import DiscreteRates, GammaRates, PoissonRates
 from jaxstaff.numerics.compiling import quick_jit
 from jaxstaff.simulation import importance_tail
-from jaxstaff.workflows.capacity import least_whole
-from jaxstaff.workflows.distributions import distribution
+from jaxstaff.workflows.calculators.capacity import least_whole
+from jaxstaff.workflows.options.distributions import distribution
 
 Rows = Iterator[dict[str, Any]]
 

@@ -8,15 +8,14 @@ import jax
 import numpy as np
 
 from jaxstaff.common import notices
-from jaxstaff.experiments.bench import PROBABILITIES, agents_of, demand_of, quiet_fit, simulator_of
+from jaxstaff.experiments.bench import PROBABILITIES, agents_of, demand_of, quiet_fit, setting_of, simulator_of
 from jaxstaff.models import Poisson
 from jaxstaff.simulation import sample_adl
-from jaxstaff.workflows.measures import Ratios
-from jaxstaff.workflows.parameters import written_model
-from jaxstaff.workflows.sample import sample
-from jaxstaff.workflows.setting import Setting
-from jaxstaff.workflows.simulate import measure
-from jaxstaff.workflows.simulator import PROBES
+from jaxstaff.workflows.evaluate.sample import sample
+from jaxstaff.workflows.fit.models import written_model
+from jaxstaff.workflows.simulator.driver import PROBES
+from jaxstaff.workflows.simulator.measures import Ratios
+from jaxstaff.workflows.simulator.replicate import measure
 
 Rows = Iterator[dict[str, Any]]
 _MODELS = ("poisson", "mixture", "taylor-mixture", "cir")
@@ -52,7 +51,7 @@ def stationary(
             entrants = [(name, "basic-alpha", fitted.model(name=name)) for name in models]
         entrants += [("gcir", rule, truth) for rule in true_rules]
         for target, rate, (name, rule, model) in product(targets, rates, entrants):
-            setting = Setting.of(
+            setting = setting_of(
                 service=service, delay=target, measure=measure_tuned, calibration_days=calibration_days, seed=seed
             )
             agents = agents_of(rule, demand_of(model, [rate] * 24, 1, setting), setting)
@@ -73,7 +72,7 @@ def levels(
     seed: int = 0,
 ) -> Rows:
     """Hours 24 to 48 under given staffing. Each of `staff` has a `rule`, a `target`, and `agents` by rate."""
-    setting = Setting.of(service=service, seed=seed)
+    setting = setting_of(service=service, seed=seed)
     for entry in staff:
         for rate, agents in zip(rates, entry["agents"], strict=True):
             simulator = simulator_of(demand_of(written_model(case), [rate] * 24, 1, setting), setting)
@@ -104,7 +103,7 @@ def misspecified(
         ("gcir", "mixed-erlang"),
     ]
     for target, (name, rule) in product(targets, entrants):
-        setting = Setting.of(service=service, delay=target, measure="queue", seed=seed)
+        setting = setting_of(service=service, delay=target, measure="queue", seed=seed)
         agents = agents_of(rule, demand_of(fitted.model(name=name), rates, 0.5, setting), setting)
         simulator = simulator_of(demand_of(Poisson(), rates, 0.5, setting), setting)
         streams = simulator.binned(drawn[days:, None, :, None])

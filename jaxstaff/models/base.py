@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 
 import jax.numpy as jnp
 from jax import lax
@@ -38,6 +39,19 @@ class ArrivalModel(ABC):
         self, key: Array, rates: Float[Array, " slots"], slot: Real, steps: int = 1
     ) -> Float[Array, "slots steps"]:
         """One stationary path of the rate, as its mean over each of `steps` equal parts of each slot."""
+
+    @property
+    def inputs(self) -> dict[str, Real]:
+        """Those of `alpha`, `kappa` and `sigma` that the model has, for a sensitivity to differentiate by."""
+        return {}
+
+    def with_inputs(self, inputs: Mapping[str, Real]) -> "ArrivalModel":
+        """The model with other values of its `inputs`."""
+        return self
+
+    def shifted(self, shift: Float[Array, " 3"]) -> "ArrivalModel":
+        """The model with its estimates moved by `shift`, in the order of the covariance that its fit gives."""
+        return self
 
     def deviation_covariance(self, slots: int, slot: Real) -> Float[Array, "slots slots"]:
         """C: the covariance of the integrals of U over consecutive slots of `slot` hours."""

@@ -1,11 +1,14 @@
 """The busyness model of Heemskerk, Mandjes and Mathijsen (2022)."""
 
+from collections.abc import Mapping
+
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxstaff.models.base import ArrivalModel
 from jaxstaff.numerics import variates
 from jaxstaff.numerics.pytree import Real, pytree
+from jaxstaff.numerics.special import safe_sqrt
 
 
 @pytree
@@ -25,6 +28,18 @@ class MovingAverage(ArrivalModel):
         place = jnp.arange(int(lags) + 1 if room is None else room)
         weights = jnp.where(place <= lags, decay**place, 0)
         return cls(weights / weights.sum(), variance)
+
+    @property
+    def inputs(self) -> dict[str, Real]:
+        """It has neither α nor κ, and its σ is the standard deviation of W."""
+        return {"sigma": safe_sqrt(jnp.asarray(self.variance))}
+
+    def with_inputs(self, inputs: Mapping[str, Real]) -> "MovingAverage":
+        return MovingAverage(self.weights, inputs["sigma"] ** 2)
+
+    def shifted(self, shift: Float[Array, " 3"]) -> "MovingAverage":
+        """Only Var W has a standard error, in the last place."""
+        return MovingAverage(self.weights, self.variance + shift[2])
 
     def autocovariance(self, lags: int) -> Float[Array, " lags"]:
         """The busyness factor's covariance at lags 0 to `lags` − 1: Var W · Σₗ cₗcₗ₊ₖ."""

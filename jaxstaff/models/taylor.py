@@ -3,6 +3,8 @@
 In all of them the deviation has the covariance v·e^(−κ|s−t|); κ = 0 is one draw for the whole day.
 """
 
+from collections.abc import Mapping
+
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
@@ -25,6 +27,17 @@ class TaylorModel(ArrivalModel):
     def variance(self) -> Array:
         """v, the stationary variance of the deviation: σ²/2κ, or σ² where κ = 0."""
         return self.sigma**2 / jnp.where(self.kappa > 0, 2 * self.kappa, 1)
+
+    @property
+    def inputs(self) -> dict[str, Real]:
+        return {"alpha": self.alpha, "kappa": self.kappa, "sigma": self.sigma}
+
+    def with_inputs(self, inputs: Mapping[str, Real]) -> "GCIR":
+        # κ = 0 marks a static model, which has no κ to vary.
+        return GCIR(inputs["alpha"], jnp.where(inputs["kappa"] > 0, inputs["kappa"], 0), inputs["sigma"])
+
+    def shifted(self, shift: Float[Array, " 3"]) -> "GCIR":
+        return GCIR(self.alpha + shift[0], self.kappa + shift[1], self.sigma + shift[2])
 
     def sample_rates(
         self, key: Array, rates: Float[Array, " slots"], slot: Real, steps: int = 1

@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from jaxstaff.workflows.backtest import Backtest
-from jaxstaff.workflows.planned import Plan
+from jaxstaff.workflows.evaluate.backtest import Backtest
+from jaxstaff.workflows.plan.result import Plan
 
 _WIDE, _DRIFTING, _MISSED = 0.1, 0.03, 1.5
 
@@ -11,7 +11,7 @@ _WIDE, _DRIFTING, _MISSED = 0.1, 0.03, 1.5
 def ranked(plan: Plan, unusual: pl.DataFrame | None, backtest: Backtest | None) -> pl.DataFrame:
     """The plan's totals with `reasons`. Failures come first, then the most agent-hours times reasons."""
     hours = pl.col("agent_hours")
-    table = plan.totals.with_columns(drift=plan.fit._profiles.arrays["drift"] ** 0.5)
+    table = plan.totals.with_columns(drift=plan.forecast.drift**0.5)
     margin = pl.col("agent_hours_high") / hours - 1
     checks = [
         (hours.is_null(), pl.format("not planned ({})", "status")),

@@ -8,9 +8,9 @@ from jaxstaff.common import notices
 from jaxstaff.common.errors import InputError
 from jaxstaff.common.files import PathLike, protect, staged
 from jaxstaff.tables.write import as_csv
-from jaxstaff.workflows import storage
-from jaxstaff.workflows.backtest import Backtest
-from jaxstaff.workflows.planned import Plan
+from jaxstaff.workflows.evaluate.backtest import Backtest
+from jaxstaff.workflows.fit import storage
+from jaxstaff.workflows.plan.result import Plan
 
 _FILES = ("plan.csv", "totals.csv", "backtest.csv", "report.html")
 
@@ -31,12 +31,19 @@ def check_folder(folder: PathLike, inputs: Iterable[str]) -> bool:
 
 
 def write_plan(plan: Plan, folder: PathLike, *, backtest: Backtest | None = None, title: str = "Staffing plan") -> None:
-    """Write `plan.csv`, `totals.csv`, the saved `fit` and `report.html`, with a `backtest` if there is one.
+    """Write `plan.csv`, `totals.csv`, the saved `fit` and `report.html`.
 
     Nothing appears until all is written. Other files in the folder are left alone.
+
+    Args:
+        plan: the plan to write.
+        folder: where; it is made if need be.
+        backtest: one to show in the report and write as `backtest.csv`. Default: the plan's own, if it has one.
+        title: the report's heading.
     """
     from jaxstaff.report.page import render
 
+    backtest = backtest or plan.backtest
     place, has_fit = Path(folder), check_folder(folder, plan.fit._sources)
     texts = {
         "plan.csv": as_csv(plan.table),

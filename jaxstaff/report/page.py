@@ -13,15 +13,15 @@ from jaxstaff.report.html import Page
 from jaxstaff.report.wording import number, percent
 from jaxstaff.runtime.devices import Local
 from jaxstaff.runtime.precision import in_float64
-from jaxstaff.staffing.table import RULES
 from jaxstaff.tables.records import UNNAMED
-from jaxstaff.workflows.backtest import Backtest
-from jaxstaff.workflows.diagnose import diagnose_fit
-from jaxstaff.workflows.figures import profile_charts
-from jaxstaff.workflows.planned import Plan, formula, overall
-from jaxstaff.workflows.sensitivity import sensitivity_part
-from jaxstaff.workflows.setting import BUDGET
-from jaxstaff.workflows.unusual import advice, unusual_days
+from jaxstaff.workflows.base.grid import EVERY_DAY
+from jaxstaff.workflows.evaluate.backtest import Backtest
+from jaxstaff.workflows.explain.diagnose import diagnose_fit
+from jaxstaff.workflows.explain.sensitivity import sensitivity_part
+from jaxstaff.workflows.fit.models import MODELS
+from jaxstaff.workflows.history.unusual import advice, unusual_days
+from jaxstaff.workflows.options.rules import BUDGET, RULES
+from jaxstaff.workflows.plan.result import Plan, formula, overall
 
 _DETAILED, _RANKED, _MOST_WARNINGS = 2, 25, 30
 _SERIES_AT_ONCE = 512
@@ -30,7 +30,7 @@ _SERIES_AT_ONCE = 512
 @in_float64
 def render(plan: Plan, backtest: Backtest | None, title: str) -> str:
     """The whole page. Its size does not grow with the number of series."""
-    page, totals, history = Page(title), overall(plan.totals), plan.fit._history
+    page, totals, history = Page(title), overall(plan.totals), plan.forecast.history
     unusual = None
     if history is not None:
         firsts = range(0, len(history.series), _SERIES_AT_ONCE)
@@ -62,16 +62,16 @@ def render(plan: Plan, backtest: Backtest | None, title: str) -> str:
 
 
 def _answer(page: Page, plan: Plan, totals: dict[str, Any]) -> None:
-    fit, period, erlang = plan.fit, plan.fit._profiles.grid.period, formula(totals)
-    dates = None if fit._history is None else fit._history.dates
+    fit, period, erlang = plan.fit, plan.forecast.grid.period, formula(totals)
+    dates = None if plan.forecast.history is None else plan.forecast.history.dates
     span = "" if dates is None else f", {dates[0]} to {dates[-1]}"
     who = f"Series {fit.series[0]}" if len(fit.series) == 1 else f"{len(fit.series):,} series"
     opening = "From" if fit.series == (UNNAMED,) else f"{who}, from"
     page.text(f"{opening} {max(fit.table['days']):,} days of history{span}.", "note")
-    (ours, measure), (theirs, _) = wording.delivered(plan, totals), wording.delivered(plan, totals, "erlang_")
+    (ours, measure), (theirs, _) = wording.predicted(plan, totals), wording.predicted(plan, totals, "erlang_")
     hours, margin = totals["agent_hours"], totals["margin"]
     page.text(
-        f"Staff {number(hours)} agent-hours a {period}, so that {wording.goal(plan)}. {erlang}, the usual calculator, "
+        f"Staff {number(hours)} agent-hours {period}, so that {wording.goal(plan)}. {erlang}, the usual calculator, "
         f"would staff {number(totals['erlang_agent_hours'])}. With that staff we predict {theirs} {measure}; "
         f"with this plan, {ours}.",
         "lead",
@@ -83,19 +83,19 @@ def _answer(page: Page, plan: Plan, totals: dict[str, Any]) -> None:
     difference = totals["erlang_agent_hours"] / hours - 1
     page.cards(
         [
-            (f"Agent-hours a {period}", number(hours), "; ".join(notes)),
+            (f"Agent-hours {period}", number(hours), "; ".join(notes)),
             (
                 "Peak agents",
                 number(agents),
-                f"{'at' if period == 'day' else day} {start}" + f"; {scheduled:,} to schedule" * (scheduled > agents),
+                f"{'at' if day == EVERY_DAY else day} {start}" + f"; {scheduled:,} to schedule" * (scheduled > agents),
             ),
-            ("This plan delivers", ours, measure),
+            ("Predicted for this plan", ours, measure),
             (
                 f"{erlang} would staff",
                 number(totals["erlang_agent_hours"]),
                 f"agent-hours, {abs(difference):.0%} {'fewer' if difference < 0 else 'more'}",
             ),
-            (f"{erlang} would deliver", theirs, measure),
+            (f"Predicted for {erlang}", theirs, measure),
         ]
     )
 
@@ -125,19 +125,19 @@ def _ranking(page: Page, ranked: pl.DataFrame) -> None:
 
 
 def _series(page: Page, plan: Plan, name: str, backtest: Backtest | None, level: int) -> None:
-    fit, slot = plan.fit._only(name), plan.fit._profiles.grid.slot
+    fit, forecast = plan.fit._only(name), plan.forecast.only(name)
     page.heading("How arrivals vary", level)
-    marks = "bands" if fit._history is None else "bars"
+    marks = "bands" if forecast.history is None else "bars"
     page.text(
         f"The {marks} show the range of counts on nine days in ten. Erlang's formulas assume the orange band; "
         "the plan allows for the blue one."
     )
-    page.charts(profile_charts(fit._profiles, fit._history, fit.model()), "Arrivals by time of day", shared=True)
+    page.charts(fit._charts(), "Arrivals by time of day", shared=True)
 
     page.heading("Why this model", level)
-    model, charts = fit._chosen["model"][0], [partial(diagnostics.comparison, table=fit.table)]
-    said = f"The plan uses the model {model}, in which {wording.MODELS[model]}."
-    if fit._history is not None:
+    model, charts = forecast.models["model"][0], [partial(diagnostics.comparison, table=fit.table)]
+    said = f"The plan uses the model {model}, in which {MODELS[model].meaning}."
+    if forecast.history is not None:
         found = diagnose_fit(fit, Local())
         law = found["summary"].row(0, named=True)
         said = (
@@ -156,7 +156,7 @@ def _series(page: Page, plan: Plan, name: str, backtest: Backtest | None, level:
     by_day = plan.table.filter(series=name).group_by("day", maintain_order=True)
     days = by_day.agg(
         pl.col("arrivals").sum(),
-        pl.col("agents", "scheduled", "erlang_agents").sum() * slot,
+        pl.col("agents", "scheduled", "erlang_agents").sum() * forecast.grid.slot,
         peak=pl.col("agents").max(),
     )
     page.table(
@@ -171,7 +171,7 @@ def _series(page: Page, plan: Plan, name: str, backtest: Backtest | None, level:
             "alpha, kappa and sigma describe how arrivals vary."
         )
         slopes = sensitivity_part(
-            fit, setting=plan._setting, rule=plan.rule, by_slot=False, influence=False, local=Local()
+            forecast, setting=plan._setting, rule=plan.rule, by_slot=False, influence=False, local=Local()
         )
         page.charts(
             [partial(staffing.elasticities, table=slopes["table"])], "The change in agent-hours with each input"

@@ -5,18 +5,9 @@ from typing import Any
 import numpy as np
 
 from jaxstaff.common import units
-from jaxstaff.workflows import goals
-from jaxstaff.workflows.planned import Plan
-from jaxstaff.workflows.setting import BUDGET
-
-MODELS = {
-    "poisson": "arrivals vary no more than chance alone would make them",
-    "mixture": "some whole days are busier than others",
-    "taylor-mixture": "some whole days are busier than others, and quiet hours swing relatively more",
-    "cir": "busy and quiet spells come and go within the day",
-    "gcir": "busy and quiet spells come and go within the day, and grow with the volume",
-    "moving-average": "busy and quiet spells last a few slots",
-}
+from jaxstaff.workflows.options import goals
+from jaxstaff.workflows.options.rules import BUDGET
+from jaxstaff.workflows.plan.result import Plan
 
 
 def number(value: float | None) -> str:
@@ -27,7 +18,7 @@ def percent(value: float | None) -> str:
     return "–" if value is None else f"{value:.1%}"
 
 
-def delivered(plan: Plan, totals: dict[str, Any], prefix: str = "") -> tuple[str, str]:
+def predicted(plan: Plan, totals: dict[str, Any], prefix: str = "") -> tuple[str, str]:
     """The headline measure of service, and what it measures."""
     targets = plan._setting.targets
     if targets.service_level is not None and targets.delay is None:
@@ -39,8 +30,8 @@ def delivered(plan: Plan, totals: dict[str, Any], prefix: str = "") -> tuple[str
 
 def assumptions(plan: Plan, totals: dict[str, Any]) -> list[str]:
     """What the plan takes for granted."""
-    setting, fit, grid = plan._setting, plan.fit, plan.fit._profiles.grid
-    logged = "service" in fit._profiles.arrays and setting.service_from != "option"
+    setting, forecast, grid = plan._setting, plan.forecast, plan.forecast.grid
+    logged = forecast.service is not None and setting.service_from != "option"
     shape = "as in the call log" if logged else type(setting.service).__name__.lower()
     if not logged and hasattr(setting.service, "cv"):
         shape += f" with a coefficient of variation of {float(setting.service.cv):g}"
@@ -51,7 +42,7 @@ def assumptions(plan: Plan, totals: dict[str, Any]) -> list[str]:
     lines = [
         f"The goal: {goal(plan)}. The rule is {plan.rule}.",
         f"Service takes {units.spell(round(totals['service_s'] or 0, 1))} on average{source(setting.service)}; "
-        f"its spread is {shape}.",
+        f"its distribution is {shape}.",
         "Nobody gives up waiting."
         if totals["patience_s"] is None
         else f"Callers wait {units.spell(round(totals['patience_s']))} on average{source(setting.patience)}, then "
@@ -66,7 +57,7 @@ def assumptions(plan: Plan, totals: dict[str, Any]) -> list[str]:
         lines.append(f"{100 * setting.shrinkage:g}% of paid time is not spent serving; scheduled hours allow for it.")
     if setting.min_agents:
         lines.append(f"An open slot has at least {setting.min_agents} agents.")
-    if setting.drift and (fit._profiles.arrays["drift"] > 0).any():
+    if setting.drift and (forecast.drift > 0).any():
         lines.append("Where the history's level wanders from week to week, the plan holds a reserve for that.")
     return lines
 

@@ -1,6 +1,6 @@
 """A job as independent parts of its series, run here or on a cluster, and kept for resuming."""
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, fields
 from functools import partial
@@ -11,6 +11,8 @@ import polars as pl
 from jaxstaff.common import notices, units
 from jaxstaff.common.errors import InputError
 from jaxstaff.common.files import PathLike
+from jaxstaff.options.declaration import filled
+from jaxstaff.options.running import RunOptions
 from jaxstaff.runtime import cluster
 from jaxstaff.runtime.checkpoint import Checkpoint, fingerprint
 from jaxstaff.runtime.devices import Local
@@ -37,10 +39,11 @@ class Execution:
     checkpoint: PathLike | None = None
 
     @classmethod
-    def take(cls, options: dict[str, Any]) -> "Execution":
-        """Take the run options out of `options`."""
-        local = Local(**{field.name: options.pop(field.name) for field in fields(Local) if field.name in options})
-        scheduler, workers, checkpoint = (options.pop(name, None) for name in ("scheduler", "workers", "checkpoint"))
+    def of(cls, given: Mapping[str, Any]) -> "Execution":
+        """The execution that these options describe. Those of other groups are passed over."""
+        options = filled(RunOptions, given)
+        local = Local(**{field.name: options[field.name] for field in fields(Local)})
+        scheduler, workers, checkpoint = options["scheduler"], options["workers"], options["checkpoint"]
         if scheduler is not None and workers is not None:
             raise InputError("Give --scheduler to join a cluster or --workers to start one, not both.")
         if scheduler is None:

@@ -8,6 +8,7 @@ from jaxtyping import Array, Float
 
 from jaxstaff.models import ArrivalModel, Duration
 from jaxstaff.numerics.pytree import Real, pytree
+from jaxstaff.numerics.special import safe_sqrt
 from jaxstaff.queueing.load import Load, earlier, memory, quadratic
 
 Slots = Float[Array, "days slots"]
@@ -56,7 +57,7 @@ class Correction(NamedTuple):
 
 @pytree
 class Demand:
-    """The work that one series brings in a cycle of days, such as a week, that repeats.
+    """The work that one series brings in some days: a week that repeats, or a run of dates.
 
     Attributes:
         rates: arrivals per hour, before growth. A slot with rate 0 is closed.
@@ -70,6 +71,9 @@ class Demand:
         correction: for the mixed-Erlang formulas, from `staffing.evidence`. None takes them as they are.
         closed: how many closed slots lie between one day's last and the next day's first.
         lags: how many slots back the load is followed exactly; see `queueing.offered_load`.
+        rate_variance: the variance of each rate's forecast error, relative to the rate's square. The errors
+            of the slots behind one load are taken to move together. None is no such error.
+        periodic: whether the first day follows the last. If not, it follows a day like itself.
     """
 
     model: ArrivalModel
@@ -85,6 +89,8 @@ class Demand:
     correction: Correction | None = None
     closed: int = field(default=0, metadata={"static": True})
     lags: int = field(default=16, metadata={"static": True})
+    rate_variance: Slots | None = None
+    periodic: bool = field(default=True, metadata={"static": True})
 
     @property
     def is_open(self) -> Array:
@@ -101,12 +107,14 @@ class Demand:
         return self.growth * self.rates * self.mean_service
 
     def load(self, at: Literal["average", "end"] = "average") -> Load:
-        """The offered load over each slot or at its end, with drift and the rates' sampling error."""
+        """The offered load over each slot or at its end, with drift and the errors of the rates."""
         kept = memory(self.model, jnp.asarray(self.slot, self.rates.dtype), self.service, self.lags, at)
         rates = self.growth * self.rates
         mean = self._earlier(rates * self._handling) @ kept.weights
         variance = quadratic(self._earlier(self.model.scale(rates) * self._handling), kept.covariance)
         variance += self.drift * mean**2
+        if self.rate_variance is not None:
+            variance += (self._earlier(rates * self._handling * safe_sqrt(self.rate_variance)) @ kept.weights) ** 2
         return Load(self._open_part(mean), self._open_part(variance) + self._sampling_variance(kept.weights))
 
     @property
@@ -131,7 +139,11 @@ class Demand:
         return jnp.ones_like(self.rates) if self.handling is None else self.handling
 
     def _earlier(self, values: Slots) -> Array:
-        return earlier(jnp.pad(values, ((0, 0), (0, self.closed))).ravel(), self.lags)
+        days = jnp.pad(values, ((0, 0), (0, self.closed)))
+        if self.periodic:
+            return earlier(days.ravel(), self.lags)
+        lead_in = jnp.tile(days[0], -(-self.lags // days.shape[1]))
+        return earlier(jnp.concatenate([lead_in, days.ravel()]), self.lags)[len(lead_in) :]
 
     def _open_part(self, timeline: Array) -> Slots:
         days, slots = self.rates.shape

@@ -1,5 +1,7 @@
-"""What a staffing is predicted to deliver, beside what Erlang's formula would staff."""
+"""What a staffing is predicted to achieve, beside what Erlang's formula would staff."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import jax
@@ -8,15 +10,15 @@ import jax.numpy as jnp
 from jaxstaff.numerics.pytree import Real
 from jaxstaff.queueing import Performance
 from jaxstaff.staffing.demand import Demand, Slots, Targets
-from jaxstaff.staffing.inversion import mixed_queue, steady_queue
+from jaxstaff.staffing.inversion import Queue, mixed_queue, steady_queue
 from jaxstaff.staffing.rounding import staffed
-from jaxstaff.staffing.table import RULES
 
 
 class Outlook(NamedTuple):
     """Predictions for each slot.
 
     Attributes:
+        load: the load that the rule staffed for.
         own: the measures by the rule's formulas.
         modelled, baseline: those that the fitted model gives this staffing, and Erlang's.
     """
@@ -29,13 +31,28 @@ class Outlook(NamedTuple):
     baseline: Performance
 
 
-def outlook(demand: Demand, agents: Slots, targets: Targets, least: Real, *, rule: str) -> Outlook:
-    """Predict the service of whole `agents`. Erlang's staffing has at least `least` in an open slot."""
+def outlook(
+    demand: Demand,
+    agents: Slots,
+    staffed_rates: Slots | None,
+    targets: Targets,
+    least: Real,
+    *,
+    formulas: Callable[[Demand], Queue] = mixed_queue,
+) -> Outlook:
+    """Predict the service of whole `agents` under the mean rates of `demand`.
+
+    Args:
+        staffed_rates: the rates that the rule was given, if not the mean ones. They set only `Outlook.load`.
+        least: the least staff that Erlang's plan has in an open slot.
+        formulas: the rule's own view of the queue.
+    """
     mixed = mixed_queue(demand)
     has_target = bool(targets.limits) or targets.max_occupancy is not None
     baseline = staffed(steady_queue(demand).agents(targets), demand.is_open, least) if has_target else agents
     both = jax.vmap(lambda agents: mixed.performance(agents, targets.within))(jnp.stack([agents, baseline]))
     modelled, under_erlang = (jax.tree.map(lambda measure, i=i: measure[i], both) for i in range(2))
-    queue = mixed if RULES[rule].queue is mixed_queue else RULES[rule].queue(demand)
+    queue = mixed if formulas is mixed_queue else formulas(demand)
     own = modelled if queue is mixed else queue.performance(agents, targets.within)
-    return Outlook(queue.load, own, queue.occupancy(agents, own), modelled, baseline, under_erlang)
+    load = queue.load if staffed_rates is None else formulas(replace(demand, rates=staffed_rates)).load
+    return Outlook(load, own, queue.occupancy(agents, own), modelled, baseline, under_erlang)

@@ -8,7 +8,6 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxstaff.models import GCIR, ArrivalModel, MovingAverage
 from jaxstaff.numerics.special import safe_sqrt
 from jaxstaff.staffing.demand import Demand, Slots, Targets
 
@@ -27,13 +26,13 @@ def with_errors(
     """The staffing of `demand`, whose (α, κ, σ) have this `covariance` and whose rates have Σ/(nΔ²).
 
     Rates and parameters are independent, as a Gaussian's mean and covariance are. The error of the sum uses
-    the full gradient. A slot's error takes the rates behind its load to err together.
+    the full gradient. A slot's error takes the rates behind its load to err together. Without
+    `demand.observed`, only the parameters are uncertain.
     """
     model, rates = demand.model, demand.rates
-    assert demand.observed is not None
 
     def agents_at(shift: Array, rates: Slots) -> Slots:
-        return staff(replace(demand, model=_shifted(model, shift), rates=rates), targets)
+        return staff(replace(demand, model=model.shifted(shift), rates=rates), targets)
 
     zero = jnp.zeros(3, rates.dtype)
     agents, linear = jax.linearize(agents_at, zero, rates)
@@ -45,7 +44,8 @@ def with_errors(
     overall = by_parameter.sum((1, 2))
 
     slot = jnp.asarray(demand.slot, rates.dtype)
-    weights = by_rate / (slot * jnp.sqrt(jnp.maximum(demand.observed, 1)))
+    days = jnp.inf if demand.observed is None else jnp.maximum(demand.observed, 1)
+    weights = by_rate / (slot * jnp.sqrt(days))
     scaled = weights * model.scale(rates)
     from_rates = (weights**2 * rates * slot).sum() + (
         scaled @ model.deviation_covariance(rates.shape[1], slot) * scaled
@@ -54,11 +54,3 @@ def with_errors(
         jnp.einsum("i...,ij,j...->...", by_parameter, covariance, by_parameter) + by_volume**2 * demand.relative_error
     )
     return Estimate(agents, safe_sqrt(variance), safe_sqrt(overall @ covariance @ overall + from_rates))
-
-
-def _shifted(model: ArrivalModel, shift: Float[Array, " 3"]) -> ArrivalModel:
-    """The model with (α, κ, σ) moved. A moving average has only Var W, in the last place."""
-    if isinstance(model, MovingAverage):
-        return replace(model, variance=model.variance + shift[2])
-    assert isinstance(model, GCIR)
-    return GCIR(model.alpha + shift[0], model.kappa + shift[1], model.sigma + shift[2])

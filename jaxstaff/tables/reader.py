@@ -1,67 +1,35 @@
 """From files and frames to `Counts`."""
 
 import os
-from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from jaxstaff.common import notices, units
 from jaxstaff.common.errors import InputError
+from jaxstaff.options.declaration import only
+from jaxstaff.options.keywords import takes_options
+from jaxstaff.options.reading import ReadingOptions
 from jaxstaff.tables import grid, limits, zones
 from jaxstaff.tables.calendars import kept_days, one_date, ordinary_days
 from jaxstaff.tables.counts import Counts
-from jaxstaff.tables.options import Columns, ReadOptions
+from jaxstaff.tables.options import ReadOptions
 from jaxstaff.tables.records import Records, combine, extract
 from jaxstaff.tables.sheet import Sheet, stack
 from jaxstaff.tables.sources import files_in, open_sheet
 
 
-def read(
-    source: Any,
-    *,
-    time: Columns = None,
-    count: Columns = None,
-    series: Columns = None,
-    handle_time: Columns = None,
-    wait: str | None = None,
-    outcome: str | None = None,
-    sheet: str | None = None,
-    date_order: str | None = None,
-    decimal: str | None = None,
-    absent: str = "missing",
-    interval: units.Span | None = None,
-    days: str | Sequence[str] | None = None,
-    from_: str | date | None = None,
-    to: str | date | None = None,
-    exclude: Any = None,
-    holidays: str | None = None,
-    timezone: str | None = None,
-    profile: str = "weekday",
-) -> Counts:
+@takes_options
+def read(source: Any, **options: Unpack[ReadingOptions]) -> Counts:
     """Read a history of arrivals: interval counts in any layout, or a call log.
 
     Args:
         source: a path (CSV, TSV, gzip, xlsx, Parquet, or a folder of Parquet), `-` for standard input, a
             polars or pandas frame, or a list of these.
-        time, count, series, handle_time, wait, outcome: column names. They are recognised when left out;
-            `"none"` says that there is no such column.
-        sheet: the sheet of a workbook.
-        date_order: `dmy`, `mdy` or `ymd`, where the dates do not settle it.
-        decimal: `.` or `,`, where the numbers do not settle it.
-        absent: `zero` if the export leaves out idle slots.
-        interval: the slot length, such as `30m`. Default: the file's own, or 30m for a call log.
-        days: the weekdays to keep, such as `mon-fri`.
-        from_, to: the first and the last day to keep.
-        exclude: dates and ranges `A..B` to leave out, or a file of them.
-        holidays: a country or region whose public holidays are left out, such as `US` or `GB-ENG`.
-        timezone: the zone to convert times to.
-        profile: `weekday` for one profile of rates a weekday, or `day` for one in all.
     """
-    arguments = locals().copy()
-    return read_with(arguments.pop("source"), ReadOptions(**arguments))
+    return read_with(source, ReadOptions(**only(ReadingOptions, options)))
 
 
 def read_with(source: Any, options: ReadOptions) -> Counts:

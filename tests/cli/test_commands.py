@@ -5,9 +5,8 @@ import sys
 import pytest
 from polars.testing import assert_frame_equal
 
-from jaxstaff.cli import COMMANDS, groups
+from jaxstaff.cli import COMMANDS
 from jaxstaff.cli.output import aligned
-from jaxstaff.staffing.table import RULES
 from tests.support import ROOT
 
 TARGET = ("--service", "5m", "--delay", "5%")
@@ -39,10 +38,6 @@ def test_every_command_has_help_and_says_what_it_needs(cli, name):
     assert "--config" in cli.run(name, "--help").stdout
     if name != "demo":
         assert cli.error(name).startswith("Error: ")
-
-
-def test_help_lists_the_rules():
-    assert groups.RULE_NAMES.split(", ") == list(RULES)
 
 
 def test_demo_ends_with_the_backtest_beside_erlang(cli):

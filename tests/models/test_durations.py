@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 from jaxstaff import InputError, models
-from jaxstaff.workflows.distributions import distribution
+from jaxstaff.workflows.options.distributions import distribution
 
 SHAPES = {
     "exponential": stats.expon(scale=2).sf,

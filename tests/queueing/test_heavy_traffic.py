@@ -7,7 +7,7 @@ from jaxstaff import queueing
 from jaxstaff.models import Exponential, Hyperexponential, Lognormal
 from jaxstaff.numerics.compiling import quick_jit
 from jaxstaff.simulation import sample_arrivals
-from jaxstaff.workflows.processes import process_of
+from jaxstaff.workflows.options.processes import process_of
 from tests.support import central
 
 TARGETS = np.array([0.1, 0.2, 0.3, 0.4, 0.5])

@@ -20,7 +20,7 @@ from jaxstaff.runtime import chunks
 from jaxstaff.simulation.days import draw_days, serve_paths
 from jaxstaff.simulation.run import System
 from jaxstaff.simulation.streams import Binned
-from jaxstaff.workflows import estimation
+from jaxstaff.workflows.fit import arranged
 from tests.support import RATES, ROOT, centre
 
 OPTIONS = {"model": "gcir", "service": "5m", "delay": 0.1, "rule": "offered-load"}
@@ -66,10 +66,10 @@ def test_ragged_batches_share_one_trace(monkeypatch):
         traces.append(arguments[0].shape)
         return search(*arguments, **static)
 
-    monkeypatch.setattr(estimation, "search", counted)
+    monkeypatch.setattr(arranged, "search", counted)
     # A new function has no traces from earlier tests, unless the store has them.
     monkeypatch.setenv("JAXSTAFF_CACHE", "off")
-    monkeypatch.setattr(estimation, "_fit_chunk", partial(estimation._fit_chunk))
+    monkeypatch.setattr(arranged, "_fit_chunk", partial(arranged._fit_chunk))
     for series, days in ((1, 42), (3, 41), (9, 47)):
         values = centre(series, days=days).values
         values[-1, : series * 2] = np.nan

@@ -1,1 +1,1 @@
-"""The rules, one a file. `staffing/table.py` lists them."""
+"""The rules, one a file. `options/catalogue.py` lists them."""

@@ -6,6 +6,7 @@ from jaxstaff.numerics.special import safe_sqrt
 from jaxstaff.queueing.load import memory
 from jaxstaff.staffing.demand import Demand, Slots, Targets
 from jaxstaff.staffing.hedge import hedged, normal_quantile
+from jaxstaff.staffing.rule import Rule
 
 
 def basic_alpha(demand: Demand, targets: Targets) -> Slots:
@@ -22,3 +23,11 @@ def alpha_spread(demand: Demand) -> Slots:
     v1 = memory(model, slot, demand.service, demand.lags).covariance.sum()
     scale = model.scale(demand.growth * demand.rates) * demand.mean_service / demand.service.mean
     return safe_sqrt(scale**2 * v1 + jnp.where((model.alpha == 0) | (v1 == 0), demand.steady_load, 0))
+
+
+RULE = Rule(
+    basic_alpha,
+    delay_only=True,
+    caveat="As published, basic-alpha drops the Poisson variance when alpha > 0, so it understaffs: "
+    "small systems badly.",
+)

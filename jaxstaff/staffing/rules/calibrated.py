@@ -10,6 +10,7 @@ from jaxstaff.numerics.special import safe_sqrt
 from jaxstaff.simulation.tally import Tally
 from jaxstaff.staffing.demand import Demand, Slots, Targets
 from jaxstaff.staffing.inversion import mixed_queue
+from jaxstaff.staffing.rule import SIMULATION_OPTIONS, Rule
 from jaxstaff.staffing.trials import Trials, bracket, strain
 
 # The share of each round's correction that is taken. A history is short, so it is followed less far.
@@ -74,3 +75,6 @@ def _start(demand: Demand, targets: Targets) -> tuple[Slots, Slots, Slots]:
 def _corrected(start: tuple[Slots, Slots, Slots], correction: Float[Array, " slots"]) -> Slots:
     agents, spread, least = start
     return jnp.maximum(agents + correction[None] * spread, least)
+
+
+RULE = Rule(calibrated, kin="mixed-erlang", options=SIMULATION_OPTIONS)

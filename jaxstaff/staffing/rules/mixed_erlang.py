@@ -2,6 +2,7 @@
 
 from jaxstaff.staffing.demand import Demand, Slots, Targets
 from jaxstaff.staffing.inversion import mixed_queue
+from jaxstaff.staffing.rule import Rule
 
 
 def mixed_erlang(demand: Demand, targets: Targets) -> Slots:
@@ -10,3 +11,6 @@ def mixed_erlang(demand: Demand, targets: Targets) -> Slots:
     Without patience the mean wait is unbounded, and a target for it gives NaN.
     """
     return mixed_queue(demand).agents(targets)
+
+
+RULE = Rule(mixed_erlang, bounded_wait=False)

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jaxstaff.numerics.special import safe_sqrt
 from jaxstaff.staffing.demand import Demand, Slots, Targets
 from jaxstaff.staffing.hedge import hedged, normal_quantile
+from jaxstaff.staffing.rule import Rule
 
 Reading = Literal["average", "start"]
 
@@ -35,3 +36,6 @@ def in_service(demand: Demand, at: Reading) -> tuple[Slots, Slots]:
 def with_hedge(demand: Demand, targets: Targets, mean: Slots, spread: Slots) -> Slots:
     """The rule's agents for this `mean` and `spread` of the number in service."""
     return hedged(demand, mean, normal_quantile(targets) * spread + 0.5, targets)
+
+
+RULE = Rule(offered_load, delay_only=True)

@@ -4,6 +4,7 @@ from jaxstaff.numerics.special import safe_sqrt
 from jaxstaff.queueing import heavy_traffic
 from jaxstaff.staffing.demand import Demand, Slots, Targets
 from jaxstaff.staffing.hedge import hedged
+from jaxstaff.staffing.rule import Rule
 
 
 def peakedness(demand: Demand, targets: Targets) -> Slots:
@@ -20,3 +21,8 @@ def peakedness(demand: Demand, targets: Targets) -> Slots:
     return hedged(
         demand, mean, beta * safe_sqrt(heavy_traffic.peakedness(demand.arrival_scv, demand.service) * mean), targets
     )
+
+
+RULE = Rule(
+    peakedness, delay_only=True, options=("arrivals", "arrival_scv", "patience_dist"), needs_patience_density=True
+)

@@ -8,6 +8,7 @@ from jaxstaff.numerics.compiling import quick_jit
 from jaxstaff.simulation.tally import MEASURES
 from jaxstaff.staffing.demand import Demand, Slots, Targets
 from jaxstaff.staffing.hedge import hedged, normal_quantile
+from jaxstaff.staffing.rule import SIMULATION_OPTIONS, Rule
 from jaxstaff.staffing.rules.basic_alpha import alpha_spread
 from jaxstaff.staffing.trials import Trials, bracket
 
@@ -46,3 +47,6 @@ def refined_alpha(demand: Demand, targets: Targets, trials: Trials) -> Slots:
 
 def _scale(demand: Demand) -> Slots:
     return demand.model.scale(demand.growth * demand.rates) * demand.mean_service / demand.service.mean
+
+
+RULE = Rule(refined_alpha, delay_only=True, kin="basic-alpha", options=(*SIMULATION_OPTIONS, "measure", "calibrate_on"))

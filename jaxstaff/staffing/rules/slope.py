@@ -9,6 +9,7 @@ from jaxstaff.numerics.compiling import quick_jit
 from jaxstaff.numerics.special import safe_sqrt
 from jaxstaff.simulation.tally import MEASURES
 from jaxstaff.staffing.demand import Demand, Slots, Targets
+from jaxstaff.staffing.rule import SIMULATION_OPTIONS, Rule
 from jaxstaff.staffing.rules.offered_load import Reading, in_service, with_hedge
 from jaxstaff.staffing.trials import Trials
 
@@ -48,3 +49,6 @@ def slope(demand: Demand, targets: Targets, trials: Trials, *, at: Reading = "av
     plain = np.maximum(unevenness(k), 1e-12)
     nearby = product(range(k - 2, min(k + 2, _STEPS) + 1), _SHIFTS)
     return agents(*min([(k, 0.0), *nearby], key=lambda choice: (unevenness(*choice) / plain).max()))
+
+
+RULE = Rule(slope, delay_only=True, kin="offered-load", options=(*SIMULATION_OPTIONS, "measure"))

@@ -1,0 +1,1 @@
+"""Commands that chain several workflows, and write what they find to a folder."""

@@ -1,0 +1,34 @@
+"""The main job: plan, check the plan, and write its folder."""
+
+from dataclasses import replace
+from typing import Any, Unpack
+
+from jaxstaff.options.declaration import declared
+from jaxstaff.options.paths import inputs
+from jaxstaff.options.planning import PlanOptions, SplitOptions
+from jaxstaff.report.folder import check_folder, write_plan
+from jaxstaff.workflows.base.result import workflow
+from jaxstaff.workflows.evaluate.backtest import backtest_of
+from jaxstaff.workflows.options.idle import idle
+from jaxstaff.workflows.plan.result import Plan
+from jaxstaff.workflows.plan.run import plan_for
+
+
+@workflow
+def plan(data: Any, **options: Unpack[PlanOptions]) -> Plan:
+    """Staff each slot with the fewest agents that meet every target given.
+
+    Args:
+        data: a `Fit`, the path of a saved one, a `Forecast`, or a history to fit first.
+    """
+    out, tested = options.get("out"), options.get("backtest", False)
+    if out is not None:
+        check_folder(out, inputs(declared(PlanOptions), {**options, "data": data}))
+    if not tested:
+        idle(options, declared(SplitOptions), "without --backtest; --from and --to limit the days that are fitted")
+    result = plan_for(data, options, also_read=["seed"] if tested else [])
+    if tested:
+        result = replace(result, backtest=backtest_of(result, options))
+    if out is not None:
+        write_plan(result, out)
+    return result

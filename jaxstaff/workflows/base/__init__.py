@@ -1,0 +1,1 @@
+"""What every workflow shares: results, the grid and array helpers."""

@@ -1,0 +1,75 @@
+"""One slot, by Erlang's formulas."""
+
+from typing import Unpack
+
+import numpy as np
+import polars as pl
+
+from jaxstaff.common import notices, units
+from jaxstaff.common.errors import InputError
+from jaxstaff.numerics.compiling import quick_jit
+from jaxstaff.options.calculators import Calls, ErlangOptions, Per
+from jaxstaff.options.declaration import filled
+from jaxstaff.options.staffing import TargetOptions
+from jaxstaff.runtime.precision import in_float64
+from jaxstaff.staffing.inversion import Queue
+from jaxstaff.staffing.rounding import whole
+from jaxstaff.workflows.base.result import Result, workflow
+from jaxstaff.workflows.options import goals
+from jaxstaff.workflows.options.idle import idle
+
+_LARGEST_LOAD = 1e9
+_agents, _performance = quick_jit(Queue.agents), quick_jit(Queue.performance)
+
+
+@workflow
+@in_float64
+def erlang(calls: Calls, per: Per, **options: Unpack[ErlangOptions]) -> Result:
+    """Staff one slot by Erlang C, or by Erlang A with `patience`; or evaluate a given number of `agents`.
+
+    Args:
+        calls: the expected arrivals.
+        per: the time in which they come, such as `30m`.
+    """
+    given = filled(ErlangOptions, options)
+    service = units.hours(given["service"], "--service")
+    load = units.number(calls, "--calls") * units.growth(given["growth"]) * service / units.hours(per, "--per")
+    units.number(load, "The load in erlangs", 0, _LARGEST_LOAD)
+    cv = units.number(units.percent(given["rate_cv"]), "--rate-cv", 0, 10)
+    shrinkage = units.share(given["shrinkage"], "--shrinkage", zero=True)
+    least = units.whole(given["min_agents"], "--min-agents")
+    targets = goals.targets_of(**filled(TargetOptions, options))
+    patience = None if given["patience"] is None else units.hours(given["patience"], "--patience")
+    queue = Queue(np.float64(load), np.float64(cv * load) ** 2 if cv else None, service, patience)  # type: ignore[arg-type]
+    if given["agents"] is None:
+        goals.require(targets)
+        goals.check_patience(targets, patient=patience is not None, bounded=not cv)
+        fractional = float(_agents(queue, targets))
+        if not np.isfinite(fractional):
+            raise InputError("No number of agents was found that meets the targets; are they far too strict?")
+        staff = max(float(whole(fractional)), least * (load > 0))
+        # Erlang C needs more agents than load, however lax the target.
+        if patience is None and not cv and 0 < staff <= load:
+            staff += 1
+    else:
+        staff = fractional = units.number(given["agents"], "--agents", 0, 10 * _LARGEST_LOAD)
+        unused = [name for name in (*goals.FLAGS, "min_agents") if name != "service_level"]
+        idle(options, unused, "with --agents, which is evaluated as it is")
+    found = _performance(queue, np.float64(staff), targets.within)
+    if patience is None and staff <= load and load > 0:
+        notices.warn(
+            f"The queue is unstable: {staff:g} agents cannot carry a load of {load:g} erlangs, "
+            "so the wait grows without end."
+        )
+    row = {
+        "load": load,
+        "agents": int(staff) if float(staff).is_integer() else staff,
+        "scheduled": int(goals.scheduled(staff, shrinkage)),
+        "fractional_agents": fractional,
+        "delay_probability": float(found.delay_probability),
+        "service_level": max(float(found.service_level), 0.0),
+        "mean_wait_s": pl.Series([float(found.mean_wait) * units.HOUR]).replace(np.inf, None),
+        "abandonment": float(found.abandonment),
+        "occupancy": float(queue.occupancy(np.float64(staff), found)),  # type: ignore[arg-type]
+    }
+    return Result(pl.DataFrame(row).cast({pl.Int32: pl.Int64}), ())

@@ -1,0 +1,1 @@
+"""Putting a staffing to the test: simulate, backtest, replay and sample."""

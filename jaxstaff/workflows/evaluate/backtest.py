@@ -1,0 +1,249 @@
+"""Fit on some days, and replay others under each rule's plan."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, Unpack
+
+import jax
+import numpy as np
+import polars as pl
+
+from jaxstaff.common import notices, units
+from jaxstaff.common.errors import InputError
+from jaxstaff.options.catalogue import BASELINE_RULE
+from jaxstaff.options.declaration import filled, only
+from jaxstaff.options.planning import BacktestOptions, RollingOptions, SplitOptions
+from jaxstaff.options.running import RunOptions
+from jaxstaff.runtime.devices import Local
+from jaxstaff.runtime.parts import Execution, Frames, joined
+from jaxstaff.staffing.demand import Targets
+from jaxstaff.tables.counts import Counts
+from jaxstaff.tables.dataset import HistoryPart, loaded
+from jaxstaff.workflows.base.arrays import Floats
+from jaxstaff.workflows.base.result import Result, place_of, workflow
+from jaxstaff.workflows.fit.estimation import fit_part
+from jaxstaff.workflows.fit.method import FitMethod
+from jaxstaff.workflows.fit.run import checked_method, failures, history_in_parts
+from jaxstaff.workflows.forecast.result import Forecast
+from jaxstaff.workflows.forecast.weekly import weekly
+from jaxstaff.workflows.history.folds import Split
+from jaxstaff.workflows.options import goals
+from jaxstaff.workflows.options.idle import idle
+from jaxstaff.workflows.options.rules import BUDGET, checked_rule, warn_of_unread
+from jaxstaff.workflows.options.setting import Setting
+from jaxstaff.workflows.plan.result import Plan
+from jaxstaff.workflows.plan.rules import whole_agents
+from jaxstaff.workflows.plan.run import delay_reached
+from jaxstaff.workflows.simulator.driver import PROBES, Simulator
+from jaxstaff.workflows.simulator.measures import Ratios
+from jaxstaff.workflows.simulator.trials import replays
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_PART = 16
+_FIRST = [
+    "series",
+    "rule",
+    "delay_probability",
+    "service_level",
+    "mean_wait_s",
+    "abandonment",
+    "slot_error",
+    "agent_hours",
+]
+# The column that each target limits.
+_COLUMNS = {
+    "delay": "delay_probability",
+    "service_level": "service_level",
+    "mean_wait": "mean_wait_s",
+    "max_abandonment": "abandonment",
+    "max_occupancy": "occupancy",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest(Result):
+    """What each rule achieved on the test days: `table` overall, and `slots` by time of day. Intervals are 95%."""
+
+    slots: pl.DataFrame
+    _goal: tuple[str, float]
+
+    def plot(self, series: str | None = None) -> "Figure":
+        """The first target's measure in one `series` by time of day, under each rule."""
+        from jaxstaff.charts import style
+
+        return style.panels([self._chart(series)])
+
+    def _chart(self, series: str | None) -> Any:
+        from jaxstaff.charts import staffing
+
+        names = self.table["series"].unique(maintain_order=True).to_list()
+        slots = self.slots.filter(series=names[place_of(series, names)])
+        return partial(
+            staffing.backtest, slots=slots, column=self._goal[0], target=self._goal[1], baseline=BASELINE_RULE
+        )
+
+
+@workflow
+def backtest(data: Any, **options: Unpack[BacktestOptions]) -> Backtest:
+    """Replay real arrivals that the fit never saw, under each rule's plan. All rules meet the same customers.
+
+    Of `train` and `test`, one follows from the other. A `budget` adds its plan to the rules.
+
+    Args:
+        data: `Counts`, or anything that `jaxstaff.read` takes.
+    """
+    given, setting = filled(BacktestOptions, options), Setting.of(options)
+    written = given["rule"].split(",") if isinstance(given["rule"], str) else given["rule"]
+    rules = [BUDGET] * (setting.budget is not None) + [checked_rule(name, setting) for name in written]
+    if not rules:
+        raise InputError("--rule names no rule.")
+    warn_of_unread(options, list(dict.fromkeys(rules)), also_read=["seed"])
+    idle(options, ["shrinkage"], "on a backtest, which replays the agents who serve")
+    if setting.growth != 1:
+        notices.warn("--growth raises the plans, and the test days are replayed as they were.")
+    return _backtest(data, options, checked_method(options), setting, rules)
+
+
+def backtest_of(plan: Plan, options: Mapping[str, Any]) -> Backtest:
+    """The backtest of a plan's rule beside Erlang's, fitted as the plan was, on its history at today's volume.
+
+    Of `options`, those that divide the days and those that say where to compute are read.
+    """
+    history, setting = plan.forecast.history, replace(plan._setting, growth=1.0)
+    if history is None:
+        raise InputError("A fit of streamed Parquet keeps no history to backtest; run `jaxstaff backtest` on the data.")
+    if not goals.named(setting.targets):
+        setting = replace(setting, targets=replace(setting.targets, delay=delay_reached(plan.totals)))
+    own = only(SplitOptions, options) | only(RunOptions, options)
+    with notices.collecting() as heard:
+        result = _backtest(history, own, plan.forecast.method, setting, [plan.rule, BASELINE_RULE])
+    return replace(result, notices=tuple(heard))
+
+
+def _backtest(
+    data: Any, options: Mapping[str, Any], method: FitMethod, setting: Setting, rules: Sequence[str]
+) -> Backtest:
+    goals.require(setting.targets)
+    execution, goal, repeats = Execution.of(options), _goal(setting.targets), options.get("replications")
+    task = partial(
+        _backtest_part,
+        method=method,
+        setting=setting,
+        rules=tuple(dict.fromkeys(rules)),
+        split=Split(**filled(RollingOptions, options)),
+        repeats=None if repeats is None else units.whole(repeats, "--replications", 1, 1000),
+    )
+    # Series that share a budget cannot be parted.
+    _, parts = history_in_parts(data, options, execution, _PART if setting.budget is None else None)
+    results = execution.run("Backtest", task, parts)
+    fits = joined(results, "fits")
+    if not any("overall" in frames for frames in results):
+        raise InputError(
+            "No series could be backtested. "
+            f"{failures(fits) or 'The test days have no arrivals on the training days of the week.'}"
+        )
+    table = joined(results, "overall")
+    if skipped := fits.join(table, on="series", how="anti")["series"].to_list():
+        notices.warn(
+            f"{len(skipped):,} series have no fit or no test days, and are left out: {notices.some(skipped)}. "
+            f"{failures(fits)}"
+        )
+    _warn_if_noisy(table.filter(rule=rules[0]), *goal)
+    return Backtest(table.select(*_FIRST, pl.exclude(_FIRST)), (), joined(results, "slots"), goal)
+
+
+def _goal(targets: Targets) -> tuple[str, float]:
+    """The column of the first target, and its limit."""
+    name = goals.named(targets)[0]
+    return _COLUMNS[name], float(getattr(targets, name)) * (units.HOUR if name == "mean_wait" else 1)
+
+
+def _warn_if_noisy(rows: pl.DataFrame, column: str, limit: float) -> None:
+    """A few busy days hold most of the waiting, so a short test can miss by far through luck alone."""
+    low, high = pl.col(f"{column}_low"), pl.col(f"{column}_high")
+    noisy = rows.filter(high - low > 2 * (1 - limit if column == "service_level" else limit))
+    if len(noisy):
+        name, rule, days, least, most = noisy.select("series", "rule", "days", low, high).row(0)
+        notices.warn(
+            f"{days:,} test days are too few to judge {rule} for series {name}: the 95% interval of {column} is "
+            f"{least:.3g} to {most:.3g}. Test more days, or use --rolling."
+        )
+
+
+def _backtest_part(
+    part: HistoryPart,
+    *,
+    method: FitMethod,
+    setting: Setting,
+    rules: tuple[str, ...],
+    split: Split,
+    repeats: int | None,
+    local: Local,
+) -> Frames:
+    counts = loaded(part)
+    # NaN marks the days that no plan staffs.
+    agents = {rule: np.full(counts.values.shape, np.nan) for rule in rules}
+    latest: dict[int, Forecast] = {}
+    for train, test in split.folds(counts):
+        forecast = weekly(fit_part(counts._select(days=train), method, local))
+        day = forecast.grid.day_of(counts.dates, len(test))
+        planned = test & (day >= 0) & forecast.listed[:, day].any(2) & forecast.fitted[:, None]
+        latest |= {
+            row: forecast.select(row, row + 1, history=False) for row in np.flatnonzero(forecast.fitted).tolist()
+        }
+        for rule in rules:
+            agents[rule][planned] = whole_agents(forecast, setting, rule, local)[:, day][planned]
+    results = []
+    for row in sorted(latest):
+        days = ~np.isnan(agents[rules[0]][row, :, 0]) & ~np.isnan(counts.values[row]).all(1)
+        if np.nansum(counts.values[row, days]) > 0 and not (counts.values[row, days] < 0).any():
+            staff = {rule: agents[rule][row, days] for rule in rules}
+            results += _replay(counts._select(slice(row, row + 1), days), latest[row], staff, setting, repeats, local)
+    found = {name: joined(results, name) for name in ("overall", "slots") if results}
+    return found | {"fits": forecast.models.select("series", "status", "best")}
+
+
+def _replay(
+    history: Counts, forecast: Forecast, staff: dict[str, Floats], setting: Setting, repeats: int | None, local: Local
+) -> list[Frames]:
+    """One series' test days, end to end, under each staffing."""
+    simulator = Simulator.of(forecast, setting, "backtest", local)
+    grid, seen = forecast.grid, ~np.isnan(history.values[0])
+    days = grid.day_of(history.dates, len(seen))
+    stream = simulator.recorded(history, np.asarray(simulator.demand.rates)[days] * grid.slot)
+    numbers = np.arange(repeats or replays(float(np.nansum(history.values))))
+    column, limit = _goal(setting.targets)
+    results = []
+    for rule, agents in staff.items():
+        tally = simulator.serve(stream, numbers, agents, days, probes=PROBES)
+        counted = seen & ((agents > 0) | (np.nan_to_num(history.values[0]) > 0))
+        # The days, not the replays, are the independent draws.
+        tally = jax.tree.map(lambda sums, counted=counted: sums.mean(0) * counted, tally)
+        slots = pl.DataFrame(
+            {
+                "start": [units.clock(start) for start in grid.starts],
+                "end": [units.clock(start + grid.interval) for start in grid.starts],
+                "arrivals": tally.arrived.mean(0),
+                "agents": agents.mean(0),
+            }
+        )
+        slots = slots.with_columns(**Ratios().add(tally).columns()).fill_nan(None).filter(pl.col("arrivals") > 0)
+        overall = Ratios().add(jax.tree.map(lambda sums: sums.sum(1), tally)).columns()
+        summary = {
+            "slot_error": (slots[column] - limit).abs().mean(),
+            "agent_hours": agents.sum() * grid.slot,
+            "days": len(seen),
+        }
+        label = (pl.lit(forecast.series[0]).alias("series"), pl.lit(rule).alias("rule"), pl.all())
+        results.append(
+            {"overall": pl.DataFrame(summary | overall).fill_nan(None).select(*label), "slots": slots.select(*label)}
+        )
+    if shut := int(np.nansum(history.values[0][agents == 0])):
+        notices.warn(
+            f"In series {forecast.series[0]}, {shut:,} test arrivals came in slots that never had any in training. "
+            "They wait for the next staffed slot."
+        )
+    return results

@@ -1,0 +1,123 @@
+"""Run a staffing on days drawn from the fitted model."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from jaxstaff.common import notices, units
+from jaxstaff.common.errors import InputError
+from jaxstaff.options.declaration import declared, filled
+from jaxstaff.options.planning import SimulateOptions
+from jaxstaff.options.staffing import DemandOptions, TargetOptions, TuningOptions
+from jaxstaff.runtime.devices import Local
+from jaxstaff.runtime.parts import Execution, Frames, joined
+from jaxstaff.workflows.base.result import Result, workflow
+from jaxstaff.workflows.evaluate.staff_file import read_staff
+from jaxstaff.workflows.forecast.result import Forecast
+from jaxstaff.workflows.forecast.source import forecast_of
+from jaxstaff.workflows.options.idle import idle
+from jaxstaff.workflows.options.rules import checked_rule, warn_of_unread
+from jaxstaff.workflows.options.setting import Setting
+from jaxstaff.workflows.plan.result import Plan, with_defaults
+from jaxstaff.workflows.plan.rules import whole_agents
+from jaxstaff.workflows.simulator.driver import Simulator
+from jaxstaff.workflows.simulator.replicate import measure
+
+# The options that only shape a staffing. A service level also sets the time that is reported on.
+_ONLY_STAFF = [
+    name
+    for name in (*declared(TargetOptions), "min_agents", *declared(DemandOptions), *declared(TuningOptions))
+    if name not in ("service_level", "arrivals")
+]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation(Result):
+    """Simulated measures with 95% intervals: `table` by slot, and `totals` by series."""
+
+    totals: pl.DataFrame
+
+
+@dataclass(frozen=True)
+class _Part:
+    forecast: Forecast
+    agents: NDArray[Any] | None
+
+    @property
+    def series(self) -> tuple[str, ...]:
+        return self.forecast.series
+
+
+@workflow
+def simulate(data: Any, **options: Unpack[SimulateOptions]) -> Simulation:
+    """Simulate a plan, or your own staffing, on the fitted model's arrivals.
+
+    Without a plan or `staff`, the agents are those that the `rule` gives for the targets.
+
+    Args:
+        data: a `Plan`, whose service and patience are the defaults; or anything that `jaxstaff.plan` takes.
+    """
+    given, execution = filled(SimulateOptions, options), Execution.of(options)
+    count = units.whole(given["replications"], "--replications", 2, 10**7)
+    staff, plan = given["staff"], data if isinstance(data, Plan) else None
+    data, inherited = with_defaults(data, options)
+    setting, rule = Setting.of(inherited), None
+    if staff is None and plan is None:
+        rule = checked_rule(given["rule"], setting)
+        warn_of_unread(options, [rule], also_read=["seed", "arrivals"])
+    elif options.get("rule") is not None:
+        raise InputError("Give either a staffing to simulate or a --rule to make one, not both.")
+    else:
+        remedy = "" if staff is not None else "; simulate plan.fit to plan afresh"
+        idle(options, _ONLY_STAFF, f"on a staffing that is given{remedy}")
+    idle(options, ["shrinkage"], "on a simulation, which runs the agents who serve")
+    forecast = forecast_of(data, options, execution)
+    agents = read_staff(staff, forecast) if staff is not None else plan.agents if plan else None
+    parts = [
+        _Part(forecast.select(row, row + 1), None if agents is None else agents[row])
+        for row in np.flatnonzero(forecast.fitted).tolist()
+    ]
+    task = partial(_simulate_part, setting=setting, rule=rule, replications=count, infinite=given["infinite"])
+    results = execution.run("Simulate", task, parts)
+    totals = joined(results, "totals")
+    for row in totals.head(5).iter_rows(named=True):
+        if row["arrivals"]:
+            notices.inform(
+                f"Overall in series {row['series']}: "
+                f"{row['delay_probability']:.1%} wait (95% interval {row['delay_probability_low']:.1%} "
+                f"to {row['delay_probability_high']:.1%}), the service level is {row['service_level']:.1%}, and "
+                f"{row['abandonment']:.1%} abandon."
+            )
+    return Simulation(joined(results, "slots"), (), totals)
+
+
+def _simulate_part(
+    part: _Part, *, setting: Setting, rule: str | None, replications: int, infinite: bool, local: Local
+) -> Frames:
+    forecast = part.forecast
+    agents = whole_agents(forecast, setting, str(rule), local)[0] if part.agents is None else part.agents
+    simulator = Simulator.of(forecast, setting, "simulation", local)
+    by_slot, overall = measure(simulator, agents, replications, infinite=infinite)
+    grid = forecast.grid
+    work = float(np.sum(simulator.demand.steady_load))
+    if simulator.demand.patience is None and not infinite and agents.sum() <= work:
+        notices.warn(
+            f"The queue of series {forecast.series[0]} is unstable: "
+            f"{agents.sum() * grid.slot:,.1f} agent-hours face {work * grid.slot:,.1f} hours of work."
+        )
+    slots = grid.labels(forecast.series).with_columns(
+        arrivals=by_slot.arrived.ravel() / replications, agents=agents.ravel().astype(np.int64), **by_slot.columns()
+    )
+    totals = {
+        "series": forecast.series,
+        "arrivals": overall.arrived / replications,
+        "agent_hours": agents.sum() * grid.slot,
+    }
+    return {
+        "slots": slots.filter(forecast.listed.ravel()).fill_nan(None),
+        "totals": pl.DataFrame(totals | overall.columns()).fill_nan(None),
+    }

@@ -1,0 +1,68 @@
+"""A user's own staffing, from a table such as `plan.csv`."""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from jaxstaff.common import notices, units
+from jaxstaff.common.errors import InputError
+from jaxstaff.tables.numbers import read_numbers
+from jaxstaff.tables.sheet import Sheet
+from jaxstaff.tables.sources import open_sheet
+from jaxstaff.tables.times import read_clock
+from jaxstaff.workflows.base.arrays import Floats
+from jaxstaff.workflows.base.grid import EVERY_DAY
+from jaxstaff.workflows.forecast.result import Forecast
+
+
+def read_staff(source: Any, forecast: Forecast) -> Floats:
+    """Agents of shape (series, days, slots), from the columns `start` and `agents`, and perhaps `day` and `series`.
+
+    Without `day` or `series`, a row holds for all. Each open slot of a fitted series must have one.
+    """
+    sheet, grid = open_sheet(source, None), forecast.grid
+    named = {name.lower(): name for name in sheet.frame.columns}
+    if not {"start", "agents"} <= named.keys():
+        raise InputError(f"--staff {sheet.title} needs the columns start and agents, and may have day and series.")
+    agents = read_numbers(sheet, named["agents"], None, "number of agents")
+    sheet.refuse((agents % 1 != 0).fill_null(True), named["agents"], "is not a whole number of agents")
+    slot = (read_clock(sheet, named["start"], False, None)["second"] - grid.start) / grid.interval
+    sheet.refuse(
+        slot % 1 != 0, named["start"], f"is not the start of one of the fit's {units.spell(grid.interval)} slots"
+    )
+    rows = pl.DataFrame({"row": np.arange(len(agents)), "slot": slot.cast(pl.Int64), "agents": agents})
+    rows = _placed(rows, sheet, named.get("series"), "series", forecast.series)
+    rows = _placed(rows, sheet, named.get("day"), "day", grid.days).filter(pl.col("slot").is_between(0, grid.slots - 1))
+    if len(twice := rows.filter(~pl.struct("series", "day", "slot").is_first_distinct())):
+        raise InputError(f"{sheet.place(twice['row'][0])} staffs a slot that an earlier row has staffed.")
+    staff = np.full(forecast.rates.shape, np.nan)
+    staff[tuple(rows[name].to_numpy() for name in ("series", "day", "slot"))] = rows["agents"].to_numpy()
+    if len(gaps := np.argwhere(np.isnan(staff) & (forecast.rates > 0) & forecast.fitted[:, None, None])):
+        series, day, first = gaps[0]
+        raise InputError(
+            f"--staff {sheet.title} has no row for {len(gaps):,} open slots, the first being series "
+            f"{forecast.series[series]!r}, day {grid.days[day]}, {units.clock(grid.starts[first])}. "
+            "Write 0 for no agents."
+        )
+    return np.nan_to_num(staff)
+
+
+def _placed(rows: pl.DataFrame, sheet: Sheet, column: str | None, role: str, names: tuple[str, ...]) -> pl.DataFrame:
+    """The rows with the position of their series or day; one for each where a row holds for all."""
+    every = pl.DataFrame({role: np.arange(len(names))})
+    if column is None:
+        return rows.join(every, how="cross", maintain_order="left")
+    written = sheet.frame[column].cast(pl.String)
+    if role == "day":
+        written = written.str.slice(0, 3).str.to_titlecase().replace("All", EVERY_DAY)
+        sheet.refuse(~written.is_in([*units.WEEKDAYS, EVERY_DAY]).fill_null(False), column, "is not a weekday or all")
+        if names == (EVERY_DAY,):
+            sheet.refuse(written != EVERY_DAY, column, "is a weekday, and the fit has one profile for all days")
+    # CSV output guards a name such as =1+1 with an apostrophe.
+    keys = pl.concat([every.with_columns(key=pl.Series([prefix + name for name in names])) for prefix in ("", "'")])
+    if role == "day" and names != (EVERY_DAY,):
+        keys = pl.concat([keys, every.with_columns(key=pl.lit(EVERY_DAY))])
+    if len(unknown := written.filter(~written.is_in(keys["key"].to_list())).unique(maintain_order=True)):
+        notices.warn(f"--staff has rows for the {role} {notices.some(unknown.to_list())}, which the fit does not have.")
+    return rows.with_columns(key=written.gather(rows["row"])).join(keys, on="key", maintain_order="left").drop("key")

@@ -1,0 +1,1 @@
+"""Fitting the arrival models; the `Fit` and its storage."""

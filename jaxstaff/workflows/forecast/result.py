@@ -1,0 +1,85 @@
+"""The demand to be staffed. Everything after the fit reads this, and never the inside of a `Fit`."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from jaxstaff.tables.counts import Counts
+from jaxstaff.workflows.base.arrays import Floats
+from jaxstaff.workflows.base.grid import Grid
+from jaxstaff.workflows.base.result import place_of
+from jaxstaff.workflows.fit.method import FitMethod
+from jaxstaff.workflows.fit.result import Fit
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecast:
+    """For each series, the rates on a grid of days and slots, their uncertainty, and the arrival model about them.
+
+    The grid is a week or a day that repeats, or a run of dates that does not. Arrays have the series on their
+    first axis; those by slot have the shape (series, days, slots). Times are in hours, and NaN is not known.
+
+    Attributes:
+        models: one row a series, as in a fit's table. `best` is false where no model could be fitted.
+        covariance: that of the estimates of each model, of shape (series, 3, 3).
+        rates: arrivals per hour, by slot. A slot with the rate 0 is closed.
+        listed: by slot, whether it has a row in a table.
+        drift: the relative variance of a level that wanders over weeks.
+        observed: by slot, the days that each rate is the mean of, if it is one.
+        rate_variance: by slot, the variance of the rate's forecast error, relative to the rate's square.
+        handle: by slot, the mean handle time.
+        lowest, highest: by slot, the extremes of the rate within it, where the data are finer.
+        service, patience: from a call log, equally likely service times, and the mean patience.
+        method: how the models were fitted.
+        history: the counts that were fitted; None if they were streamed.
+        fit: the fit that this was made from. A part of a job has none.
+        notices: the warnings that bear on it.
+    """
+
+    series: tuple[str, ...]
+    grid: Grid
+    models: pl.DataFrame
+    covariance: Floats
+    rates: Floats
+    listed: NDArray[np.bool_]
+    drift: Floats
+    method: FitMethod
+    observed: Floats | None = None
+    rate_variance: Floats | None = None
+    handle: Floats | None = None
+    lowest: Floats | None = None
+    highest: Floats | None = None
+    service: Floats | None = None
+    patience: Floats | None = None
+    history: Counts | None = None
+    fit: Fit | None = None
+    notices: tuple[str, ...] = ()
+
+    @property
+    def fitted(self) -> NDArray[np.bool_]:
+        """Which series have a model."""
+        return self.models["best"].to_numpy()
+
+    def select(self, first: int, end: int, *, history: bool = True) -> "Forecast":
+        """The series from `first` up to `end`, with their `history` or without."""
+        rows = slice(first, end)
+        arrays: dict[str, Any] = {
+            name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)
+        }
+        past = self.history._select(rows) if history and self.history is not None else None
+        return replace(self, series=self.series[rows], models=self.models[rows], history=past, fit=None, **arrays)
+
+    def split(self, size: int, *, history: bool) -> list["Forecast"]:
+        """Parts of at most `size` series, with their `history` or without."""
+        return [self.select(first, first + size, history=history) for first in range(0, len(self.series), size)]
+
+    def only(self, series: str | None) -> "Forecast":
+        """The one named `series`, which may be left out if there is no other."""
+        place = place_of(series, self.series)
+        return self.select(place, place + 1)
+
+    def __repr__(self) -> str:
+        return f"Forecast({len(self.series):,} series, {self.grid.period})"

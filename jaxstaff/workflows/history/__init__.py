@@ -1,0 +1,1 @@
+"""A history on its own: its arrangement, variation, unusual days and folds."""

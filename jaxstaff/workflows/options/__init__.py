@@ -1,0 +1,1 @@
+"""Options as users write them, checked and parsed: targets, durations and rules."""

@@ -1,0 +1,96 @@
+"""The result of planning."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from jaxstaff.common.errors import InputError
+from jaxstaff.workflows.base.result import Result, place_of
+from jaxstaff.workflows.fit.result import Fit
+from jaxstaff.workflows.forecast.result import Forecast
+from jaxstaff.workflows.options.setting import Setting
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from jaxstaff.workflows.evaluate.backtest import Backtest
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan(Result):
+    """A staffing plan. `table` has one row for each series and slot.
+
+    Attributes:
+        totals: one row a series, with its agent-hours and the service that the fitted model predicts for
+            this plan and for Erlang's.
+        forecast: the demand that was staffed.
+        agents: the `agents` of the table as an array of shape (series, days, slots), on the forecast's grid.
+        rule: the rule's name.
+        backtest: the backtest, if one was asked for.
+    """
+
+    totals: pl.DataFrame
+    forecast: Forecast
+    agents: NDArray[np.int32]
+    rule: str
+    _setting: Setting
+    backtest: "Backtest | None" = None
+
+    @property
+    def fit(self) -> Fit:
+        """The fit that was planned from."""
+        assert self.forecast.fit is not None
+        return self.forecast.fit
+
+    def plot(self, series: str | None = None) -> "Figure":
+        """The agents of one `series` by day, beside the load and Erlang's staffing."""
+        from jaxstaff.charts import style
+
+        return style.panels(style.on_one_scale(self._charts(series)))
+
+    def _charts(self, series: str | None) -> list[Any]:
+        from jaxstaff.charts import staffing
+
+        grid, row = self.forecast.grid, self.totals.row(place_of(series, self.forecast.series), named=True)
+        if row["agent_hours"] is None:
+            raise InputError(f"Series {row['series']!r} has no plan: its status is {row['status']}.")
+        titles = dict(zip(grid.days, grid.titles, strict=True))
+        return [
+            partial(staffing.agents, table=rows, slot=grid.slot, title=titles[str(day)], baseline=formula(row))
+            for (day,), rows in self.table.filter(series=row["series"]).group_by("day", maintain_order=True)
+        ]
+
+
+def with_defaults(data: Any, options: Mapping[str, Any]) -> tuple[Any, Mapping[str, Any]]:
+    """If `data` is a plan, its forecast, and `options` over the plan's own."""
+    if not isinstance(data, Plan):
+        return data, options
+    return data.forecast, {**data._setting.written, "rule": data.rule, **options}
+
+
+def formula(totals: dict[str, Any]) -> str:
+    """The name of the Erlang formula that a plan is compared with."""
+    return "Erlang C" if totals["patience_s"] is None else "Erlang A"
+
+
+def overall(totals: pl.DataFrame) -> dict[str, Any]:
+    """A plan's totals over all its series: hours are summed, and shares and times weighted by arrivals."""
+    arrivals, hours = pl.col("arrivals"), pl.col("agent_hours")
+
+    def weighted(name: str) -> pl.Expr:
+        return ((pl.col(name) * arrivals).sum() / arrivals.filter(pl.col(name).is_not_null()).sum()).fill_nan(None)
+
+    sums = [name for name in totals.columns if name.endswith("_hours")]
+    means = [name for name in totals.columns if name.endswith(("_probability", "_level", "_s", "abandonment"))]
+    # The series' errors are taken as independent.
+    margin = pl.when(pl.col("agent_hours_high").count() > 0).then(
+        ((pl.col("agent_hours_high") - hours) ** 2).sum().sqrt()
+    )
+    return totals.select(pl.col("arrivals", *sums).sum(), *map(weighted, means), margin.alias("margin")).row(
+        0, named=True
+    )

@@ -1,0 +1,79 @@
+"""Running a rule on every fitted series of one part."""
+
+from dataclasses import replace
+
+import jax
+import numpy as np
+
+from jaxstaff.common.errors import InputError
+from jaxstaff.runtime.devices import Local
+from jaxstaff.staffing.demand import Demand, Targets
+from jaxstaff.staffing.rounding import staffed
+from jaxstaff.staffing.uncertainty import Estimate, with_errors
+from jaxstaff.workflows.base.arrays import Floats
+from jaxstaff.workflows.base.batching import over_series
+from jaxstaff.workflows.forecast.demands import Batch, arrival_scv, batches, one_of
+from jaxstaff.workflows.forecast.result import Forecast
+from jaxstaff.workflows.options import goals
+from jaxstaff.workflows.options.rules import BUDGET, RULES
+from jaxstaff.workflows.options.setting import Setting
+from jaxstaff.workflows.plan.budget import spend
+from jaxstaff.workflows.simulator.driver import Simulator
+from jaxstaff.workflows.simulator.trials import SeriesTrials
+
+
+def _estimate(demand: Demand, covariance: jax.Array, targets: Targets, *, rule: str, errors: bool) -> Estimate:
+    if errors:
+        return with_errors(RULES[rule].staff, demand, covariance, targets)
+    agents = RULES[rule].staff(demand, targets)
+    return Estimate(agents, agents * np.nan, agents.sum() * np.nan)
+
+
+def for_rule(forecast: Forecast, batch: Batch, setting: Setting, rule: str) -> Batch:
+    """`batch` with all that `rule` reads. Targets that need a patience which it lacks are refused."""
+    goals.check_patience(setting.targets, patient=batch.demand.patience is not None, bounded=RULES[rule].bounded_wait)
+    if "arrival_scv" not in RULES[rule].options:
+        return batch
+    return batch._replace(demand=replace(batch.demand, arrival_scv=arrival_scv(forecast, batch, setting)))  # type: ignore[arg-type]
+
+
+def apply_rule(
+    forecast: Forecast, batch: Batch, setting: Setting, rule: str, local: Local, *, errors: bool = False
+) -> Estimate:
+    """Fractional agents for each series of `batch`. Standard errors are NaN unless asked for and differentiable."""
+    batch = for_rule(forecast, batch, setting, rule)
+    if RULES[rule].simulated:
+        agents = np.stack(
+            [
+                _tuned(forecast.select(row, row + 1), one_of(batch.staffed, place), setting, rule, local)
+                for place, row in enumerate(batch.rows)
+            ]
+        )
+        found = Estimate(agents, agents * np.nan, np.full(len(agents), np.nan))  # type: ignore[arg-type]
+    else:
+        own = (batch.staffed, batch.covariance)
+        found = over_series(_estimate, own, (setting.targets,), batch.demand, local, rule=rule, errors=errors)
+    if len(failed := batch.rows[~np.isfinite(found.agents).all((1, 2))]):
+        raise InputError(
+            f"The rule {rule} found no staffing for series {forecast.series[failed[0]]!r}; "
+            "are the targets far too strict?"
+        )
+    return found
+
+
+def whole_agents(forecast: Forecast, setting: Setting, rule: str, local: Local) -> Floats:
+    """The agents of a rule or of the budget, of shape (series, days, slots). A series with no model has none."""
+    agents = np.zeros(forecast.rates.shape)
+    if rule == BUDGET:
+        return spend(forecast, setting, local) if forecast.fitted.any() else agents
+    for batch in batches(forecast, setting):
+        fractional = apply_rule(forecast, batch, setting, rule, local).agents
+        agents[batch.rows] = staffed(fractional, batch.demand.is_open, setting.min_agents)
+    return agents
+
+
+def _tuned(forecast: Forecast, demand: Demand, setting: Setting, rule: str, local: Local) -> np.ndarray:
+    simulator = Simulator.of(forecast, setting, "tuning", local)
+    trials = SeriesTrials(simulator, demand, forecast.history, forecast.grid, setting)
+    with jax.default_device(local.devices[0]):
+        return np.asarray(RULES[rule].staff(demand, setting.targets, trials))

@@ -1,0 +1,1 @@
+"""Driving the simulation kernels, and the measures that they give."""

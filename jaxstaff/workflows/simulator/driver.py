@@ -1,0 +1,170 @@
+"""Driving the simulation kernels for one series."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxstaff.common.errors import InputError
+from jaxstaff.models.processes import UnitProcess
+from jaxstaff.runtime.chunks import map_chunks, padded_length
+from jaxstaff.runtime.devices import Local
+from jaxstaff.simulation.days import draw_days, serve_paths
+from jaxstaff.simulation.queue import sizes
+from jaxstaff.simulation.run import System
+from jaxstaff.simulation.streams import Binned, Stamped, Stream
+from jaxstaff.simulation.tally import Tally
+from jaxstaff.staffing.demand import Demand
+from jaxstaff.tables.counts import Counts
+from jaxstaff.workflows.base.arrays import Floats
+from jaxstaff.workflows.forecast.demands import batches, one_of
+from jaxstaff.workflows.forecast.result import Forecast
+from jaxstaff.workflows.options.setting import Setting
+from jaxstaff.workflows.simulator.processes import draw_times
+
+PROBES = 20
+# The simulated rate is constant for at most this many hours, and changes at most this often in a slot.
+_STEP, _MOST_STEPS = 1 / 6, 6
+_MOST_CUSTOMERS, _MOST_AGENTS = 2e9, 2**20
+
+
+def series_words(seed: int, series: str, purpose: str) -> NDArray[np.uint32]:
+    """The two words of a key that depends on a series' name, and not on its place in the batch."""
+    return np.frombuffer(hashlib.sha256(f"{seed} {purpose} {series}".encode()).digest()[:8], "<u4")
+
+
+def series_key(seed: int, series: str, purpose: str) -> jax.Array:
+    """The key of `series_words`."""
+    return jax.random.wrap_key_data(series_words(seed, series, purpose), impl="threefry2x32")  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True)
+class Simulator:
+    """One series' arrivals and queue. Every call with the same `key` meets the same customers."""
+
+    demand: Demand
+    within: float
+    key: jax.Array
+    local: Local
+    process: UnitProcess | None = None
+
+    @classmethod
+    def of(cls, forecast: Forecast, setting: Setting, purpose: str, local: Local) -> "Simulator":
+        """The simulator of a forecast's one series. Each `purpose` has its own random numbers."""
+        (batch,) = batches(forecast, setting)
+        key = series_key(setting.seed, forecast.series[0], purpose)
+        return cls(one_of(batch.demand, 0), float(setting.targets.within), key, local, setting.arrivals)
+
+    @property
+    def cycle(self) -> NDArray[np.intp]:
+        """The plan's days in one replication: all of them, after a day of warming up if it never closes."""
+        days = np.arange(len(self.demand.rates))
+        hours_open = (self.demand.rates.shape[1] * self.demand.slot) if self.demand.closed else np.inf
+        # A queue outlasts a short night, and so do long services.
+        warm = 24 - hours_open < 8 * self.demand.service.mean
+        run = np.arange(-int(np.ceil(self.demand.service.mean / 4)) if warm else 0, len(days))
+        return run % len(days) if self.demand.periodic else np.maximum(run, 0)
+
+    def streams(self, numbers: NDArray[np.intp]) -> Stream:
+        """The arrivals of these replications over the days of `cycle`."""
+        if self.process is None:
+            return self.binned(self.draw(numbers))
+        demand = self.demand
+        rates = np.pad(np.asarray(demand.growth * demand.rates)[self.cycle], ((0, 0), (0, demand.closed))).ravel()
+        return Stamped(
+            draw_times(self.process, jax.random.fold_in(self.key, 0), numbers, rates, float(demand.slot), self.local)  # type: ignore[arg-type]
+        )
+
+    def draw(self, numbers: NDArray[np.intp]) -> Floats:
+        """Counts of shape (paths, days of `cycle`, slots, steps) from the model."""
+        demand = self.demand
+        rates = np.asarray(demand.growth * demand.rates)[self.cycle]
+        steps = min(int(np.ceil(demand.slot / _STEP - 1e-9)), _MOST_STEPS)
+        return map_chunks(
+            draw_days,
+            lambda rows: numbers[rows],
+            len(numbers),
+            (jax.random.fold_in(self.key, 0), demand.model, rates, demand.slot),
+            self.local.chunking(len(numbers), 200 * rates.size * steps, 128, few=0),
+            steps=steps,
+            carry=not demand.closed and bool(getattr(demand.model, "kappa", 1) > 0),
+        )
+
+    def binned(self, counts: Floats) -> Binned:
+        """Counts of shape (paths, days, slots, parts) as streams."""
+        if counts.sum((1, 2, 3)).max() > _MOST_CUSTOMERS or counts.max() >= 2**30:
+            raise InputError(f"One replication is past the limit of {_MOST_CUSTOMERS:,.0f} simulated customers.")
+        return Binned(self._on_timeline(np.rint(counts).astype(np.int32), axis=1).reshape(len(counts), -1))  # type: ignore[arg-type]
+
+    def recorded(self, history: Counts, expected: Floats) -> Stream:
+        """The one stream of a history's own arrivals. A missing slot gets its `expected` count."""
+        missing = np.isnan(history.values[0])
+        if history._log is not None and history.dates is not None:
+            log = history._log
+            hours = 24 * np.searchsorted(history.dates, log.date) + (log.time - history.start) / 3600
+            room = max(4096, 2 ** len(hours).bit_length())
+            return Stamped(np.pad(np.sort(hours), (0, room - len(hours)), constant_values=np.inf)[None])  # type: ignore[arg-type]
+        parts = history.values[..., None] if history._parts is None else history._parts
+        return self.binned(np.where(missing[..., None], expected[..., None] / parts.shape[3], parts))
+
+    def serve(
+        self,
+        streams: Stream,
+        numbers: NDArray[np.intp],
+        agents: Any,
+        days: NDArray[np.intp],
+        *,
+        probes: int = 0,
+        infinite: bool = False,
+        grace: float = np.inf,
+    ) -> Tally:
+        """Tallies of shape (paths, days, slots). One stream serves for all paths, or there is one for each.
+
+        `agents` has a row for each day of the horizon, and `days` says which of the plan's each one is.
+        """
+        demand, count = self.demand, len(days)
+        if np.max(agents) > _MOST_AGENTS:
+            raise InputError(f"{np.max(agents):,.0f} agents are past the simulator's limit of {_MOST_AGENTS:,}.")
+        # Whoever is left is served by the first day again, or where days do not repeat by one like the last.
+        after = np.arange(padded_length(count) + 1)
+        after = after % count if demand.periodic else np.minimum(after, count - 1)
+        agents, handling = (
+            np.pad(np.asarray(a)[after], ((0, 0), (0, demand.closed)))
+            for a in (agents, np.asarray(demand.handling)[days])
+        )
+        system = System(
+            agents.astype(np.int32),
+            handling,  # type: ignore[arg-type]
+            demand.slot,
+            demand.service,
+            demand.patience,
+            np.float64(self.within),
+            np.float64(grace),
+        )
+        block, room = sizes(int(agents.max()), float(np.sum(demand.growth * demand.rates[days]) * demand.slot))
+        # Many short replications go 16 to a call, and a few long ones go one to a core.
+        lanes = 16 if len(numbers) >= 64 else 1
+        tally = map_chunks(
+            serve_paths,
+            lambda rows: (numbers[rows], jax.tree.map(lambda a: a[rows % len(a)], streams)),
+            len(numbers),
+            (jax.random.fold_in(self.key, 1), system),
+            self.local.chunking(len(numbers), 100 * (block + agents.size * (probes + 1)), lanes, few=0),
+            block=block,
+            room=room,
+            probes=probes,
+            infinite=infinite,
+        )
+        return jax.tree.map(lambda sums: self._off_timeline(sums, count), tally)
+
+    def _on_timeline(self, values: NDArray[Any], axis: int) -> NDArray[Any]:
+        widths = [(0, 0)] * values.ndim
+        widths[axis : axis + 2] = ((0, padded_length(values.shape[axis]) - values.shape[axis]), (0, self.demand.closed))
+        return np.pad(values, widths)
+
+    def _off_timeline(self, sums: Floats, days: int) -> Floats:
+        slots = self.demand.rates.shape[1]
+        return sums.reshape(len(sums), -1, slots + self.demand.closed)[:, :days, :slots]
