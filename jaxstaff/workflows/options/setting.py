@@ -83,7 +83,7 @@ class Setting:
 
         shape = options["service_dist"]
         from_log = shape == "empirical"
-        endless = str(options["patience"]).lower() == "none"
+        endless = str(options["patience"] or "").lower() == "none"
         if endless:
             idle(written, ["patience_dist"], "with --patience none")
         return cls(
