@@ -12,6 +12,7 @@ from jaxstaff.cli.command import Command, register
 # Each is a module here that defines COMMAND.
 _NAMES = (
     "demo",
+    "read",
     "fit",
     "plan",
     "backtest",

@@ -101,7 +101,8 @@ def _entry(command: Command, known: set[str]) -> Callable[..., None]:
             help=option.description,
             rich_help_panel=option.heading,
         )
-        parameters.append(_parameter(name, flag, bool if option.is_switch else str))
+        kind = bool if option.is_switch else list[str] if option.repeatable else str
+        parameters.append(_parameter(name, flag, kind))
     entry.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     entry.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return entry

@@ -23,6 +23,7 @@ class Option:
         path: how the value names a file: one to `read` or to `write`; one to read if it exists (`maybe`); or one
             after `empirical:`. A config gives it relative to its own folder, and no output may replace one read.
         required: whether the command cannot do without it.
+        repeatable: whether the flag may be given several times. Its values then come as a list.
         heading: the group under which `--help` lists it.
     """
 
@@ -31,6 +32,7 @@ class Option:
     default: Any = None
     path: Literal["read", "write", "maybe", "empirical"] | None = None
     required: bool = False
+    repeatable: bool = False
     heading: str | None = None
 
     @property

@@ -27,7 +27,7 @@ def kept_days(dates: Dates, options: ReadOptions) -> NDArray[np.bool_]:
     """Which of the ascending `dates` the options keep. Holidays are taken out later, by `ordinary_days`."""
     keep = np.ones(len(dates), bool)
     if options.days is not None:
-        keep &= np.isin(weekdays(dates), _weekdays(options.days))
+        keep &= np.isin(weekdays(dates), weekday_numbers(options.days, "--days"))
     if options.from_ is not None:
         keep &= dates >= one_date(options.from_, "--from")
     if options.to is not None:
@@ -81,11 +81,13 @@ def date_range(value: object, option: str) -> tuple[np.datetime64, np.datetime64
     return first, last
 
 
-def _weekdays(value: str | Sequence[str]) -> list[int]:
+def weekday_numbers(value: str | Sequence[str], option: str) -> list[int]:
+    """The days in a text such as `mon-fri` or `sat,sun`, with Monday as 0."""
+
     def number(name: str) -> int:
         found = [i for i, full in enumerate(_NAMES) if len(name) > 1 and full.startswith(name)]
         if not found:
-            raise InputError(f"--days {value!r} is not understood; write it like mon-fri or sat,sun.")
+            raise InputError(f"{option} {value!r} is not understood; write it like mon-fri or sat,sun.")
         return found[0]
 
     text = (value if isinstance(value, str) else ",".join(value)).lower()

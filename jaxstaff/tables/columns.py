@@ -1,47 +1,56 @@
 """Which column is which, by name and content. Where two could be meant, the user chooses."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import polars as pl
 
 from jaxstaff.common import notices
 from jaxstaff.common.errors import InputError
+from jaxstaff.common.units import DAY
+from jaxstaff.options.reading import Columns
+from jaxstaff.tables.names import has, says_only, vocabulary, words
 from jaxstaff.tables.numbers import numeric_share
-from jaxstaff.tables.options import Columns
-from jaxstaff.tables.sheet import Sheet, vocabulary, words
-from jaxstaff.tables.times import kind_of
+from jaxstaff.tables.sheet import Sheet
+from jaxstaff.tables.spacing import is_regular
+from jaxstaff.tables.times import kind_of, read_times
 
-COUNT = vocabulary(
-    "offered incoming inbound arrivals arrived received presented volume count counts calls contacts requests "
-    "tickets visits patients interactions chats demand anrufe anzahl appels llamadas chamadas chiamate ncalls nco"
+OFFERED = vocabulary("offered incoming inbound arrivals arrived received presented nco angeboten ofrecidas")
+COUNT = OFFERED | vocabulary(
+    "volume count counts calls contacts requests tickets visits patients interactions chats demand encounters "
+    "attendances anrufe anzahl volumen appels llamadas chamadas chiamate ncalls"
 )
-HANDLED = vocabulary("handled answered served completed accepted acd")
-LOST = vocabulary("abandoned abandon abandons aban missed lost blocked dropped")
+HANDLED = vocabulary("handled answered served completed accepted acd angenommen atendidas")
+LOST = vocabulary("abandoned abandon abandons aban aband abn missed lost blocked dropped unanswered abandonadas")
 LENGTH = vocabulary(
     "time duration seconds secs sec ms minutes min aht acw asa talk wrap hold wait waiting length dauer"
 )
-_DERIVED = vocabulary(
+DERIVED = vocabulary(
     "forecast forecasted predicted planned expected avg average mean max % pct percent rate ratio level agents "
-    "agent staff fte outbound outgoing transferred id within sl sla occupancy"
+    "agent staff fte outbound outgoing out transferred id within sl sla occupancy speed"
 )
 _CALENDAR = vocabulary("year quarter month week weekday day dow hour minute index unnamed")
-# In order of preference.
+# What a series may be called, in order of preference. The last are as often a street or a caller's own department.
 _SERIES = (
     vocabulary("series"),
-    vocabulary("queue queuename warteschlange"),
-    vocabulary("skill skillset split site location centre center branch store department team campaign service region"),
+    vocabulary("queue warteschlange cola fila"),
+    vocabulary("skill skillset split site centre center branch store campaign vdn"),
+    vocabulary("location department team"),
 )
+_NAMING = vocabulary("id no name number code call contact acd")
+# In a table of counts these name series too. In a log they say something about the caller.
+_PLACES = vocabulary("service region borough city district area zone hospital clinic office line group lob workgroup")
+_MOST_DOUBTFUL_SERIES = 20
 _PART = vocabulary("language media channel type direction priority agent outcome status category sprache")
-_START = vocabulary("start begin from arrival arrived arrive offered created received initiation beginn von")
-_END = vocabulary("end ending stop until to finish answer answered closed disconnect ende bis")
-
-
-def has(name: str, wanted: frozenset[str]) -> bool:
-    """Whether a column's name has one of the `wanted` words, spaced or run together."""
-    parts = words(name)
-    if len(parts) == 1 and len(parts[0]) > 8:
-        return any(word in parts[0] for word in wanted if len(word) > 3 or word == parts[0])
-    return not wanted.isdisjoint(parts)
+_START = vocabulary(
+    "start started begin from arrival arrived arrive offered created creation opened open logged submitted reported "
+    "received initiation entry entered beginn von"
+)
+_END = vocabulary(
+    "end ended ending stop until to finish answer answered closed close disconnect disconnected ende bis updated "
+    "modified resolved solved completed due last assigned response departure discharge birth"
+)
+_CLOCK = vocabulary("time interval hour slot period uhrzeit zeit hora heure")
 
 
 def only(sheet: Sheet, found: Sequence[str], role: str, option: str, more: str = "") -> str | None:
@@ -68,14 +77,19 @@ def time_columns(sheet: Sheet, given: Columns) -> list[str]:
         name for name in stamps if sheet.sample(name).cast(pl.String).str.contains(r"[ T]00:00(:00[.0]*)?$").all()
     ]
     stamps, dates = [name for name in stamps if name not in midnights], dates + midnights
-    if stamps:
+    # The time of the last update does not stand in for a date and a time of arrival.
+    if stamps and not (
+        dates and all(has(name, _END) for name in stamps) and not all(has(name, _END) for name in dates)
+    ):
         return [_earliest(sheet, stamps, "--time")]
     if not dates:
         raise InputError(
             f"Found no dates in {sheet.title}, whose columns are {notices.some(sheet.frame.columns, 8)}. Name them "
-            "with --time. An undated array goes in through Counts.from_array."
+            "with --time, or give --separator if the columns are split wrongly. An undated array goes in through "
+            "Counts.from_array."
         )
     day = _earliest(sheet, dates, "--time")
+    clocks = [name for name in clocks if says_only(name, _CLOCK, _START | {"of", "day", "call"})] or clocks
     return [day, _earliest(sheet, clocks, f"--time {day},COL")] if clocks else [day]
 
 
@@ -87,7 +101,31 @@ def _earliest(sheet: Sheet, found: list[str], option: str) -> str:
     # Among the many times of a call's life, "start" may be that of any stage.
     if len(starts) == 1:
         found = starts
+    if len(found) > 1 and (first := _first_stage(sheet, starts or found)):
+        return first
     return only(sheet, found, "the time", option) or found[0]
+
+
+def _first_stage(sheet: Sheet, found: list[str]) -> str | None:
+    """Among a call's timestamps, the one that every call has and that comes shortly before the others."""
+    if any(kind_of(sheet, name) != "stamp" for name in found):
+        return None
+    every = max(1, len(sheet.frame) // 2000)
+    some = replace(sheet, frame=sheet.frame.gather_every(every), places=sheet.places.gather_every(every))
+    try:
+        times = {name: read_times(some, [name], None, optional=True) for name in found}
+    except InputError:
+        return None
+    at = {name: time["day"].cast(pl.Float64) * DAY + time["second"] for name, time in times.items()}
+    for name in found:
+        if at[name].null_count() > len(at[name]) / 50 or is_regular(times[name].drop_nulls("day")):
+            continue
+        lags = [(at[other] - at[name]).drop_nulls() for other in found if other != name]
+        if all((lag >= 0).sum() >= 0.95 * len(lag) for lag in lags) and any(
+            (lag < DAY).sum() > len(lag) / 2 for lag in lags
+        ):
+            return name
+    return None
 
 
 def marks_end(name: str) -> bool:
@@ -106,7 +144,7 @@ def named_counts(names: Sequence[str]) -> list[str]:
         name
         for name in names
         if (has(name, COUNT) or name.lower() in ("n", "y", "value"))
-        and not has(name, HANDLED | LOST | LENGTH | _DERIVED)
+        and not has(name, HANDLED | LOST | LENGTH | DERIVED)
     ]
 
 
@@ -123,40 +161,82 @@ def other_counts(sheet: Sheet, names: Sequence[str]) -> list[str]:
 
 def is_measure(name: str) -> bool:
     """Whether a column's name says that it holds something other than arrivals."""
-    return has(name, HANDLED | LOST | LENGTH | _DERIVED)
+    return has(name, HANDLED | LOST | LENGTH | DERIVED)
 
 
 def series_columns(sheet: Sheet, names: Sequence[str], given: Columns, repeats: Callable[[], bool]) -> list[str]:
-    """The columns that name the series. A label of unknown meaning does so if times `repeats()` without it."""
+    """The columns that name the series of interval counts. A place or a bare id does if times `repeats()`."""
     if given is not None:
         return [] if is_none(given, sheet) else sheet.named(given, "--series")
     filled = [name for name in names if sheet.frame[name].count() and not has(name, LENGTH | _CALENDAR | {"level"})]
-    labels = [name for name in filled if name not in numeric(sheet, [name]) or _is_identifier(name)]
-    tiers = [[name for name in labels if has(name, tier)] for tier in _SERIES]
-    varied = [name for name in labels if sheet.frame[name].n_unique() > 1]
-    known = [name for tier in tiers for name in tier]
-    found = [name for name in tiers[0] or known if name in varied]
-    if not found and not tiers[0] and (unknown := [name for name in varied if not has(name, _PART)]):
-        found = unknown if repeats() or not sheet.headed else []
+    labels = [name for name in filled if name not in numeric(sheet, [name]) or names_series(name)]
+    known = [name for tier in _SERIES for name in labels if _plainly(name, tier)]
+    called_series = [name for name in known if has(name, _SERIES[0])]
+    varied = [name for name in labels if _varies(sheet.frame[name])]
+    found = [name for name in called_series or dict.fromkeys(known) if name in varied]
+    if not found and not called_series:
+        others = [name for name in varied if names_series(name) or not (sheet.headed or kind_of(sheet, name))]
+        found = others if others and (not sheet.headed or repeats()) else []
     if not found:
-        return (known or ([] if sheet.headed else labels))[:1]
-    # A name and an id that mark the same rows are one choice, and the name reads better.
-    found.sort(key=lambda name: has(name, vocabulary("id")))
-    if sheet.frame.select(found).n_unique() == min(sheet.frame[name].n_unique() for name in found):
-        return found[:1]
+        return (known or [name for name in labels if not sheet.headed or _plainly(name, _PLACES)])[:1]
+    if single := _one_choice(sheet, found):
+        return single
     return [str(only(sheet, found, "the series", "--series", ", or give several, or --series none to sum all"))]
 
 
-def _is_identifier(name: str) -> bool:
+def log_series_columns(sheet: Sheet, names: Sequence[str], given: Columns) -> list[str]:
+    """The column that plainly names each call's queue or site, if any. Others that might are offered."""
+    if given is not None:
+        return [] if is_none(given, sheet) else sheet.named(given, "--series")
+    related = frozenset().union(*_SERIES, _PLACES) - {"line"}
+    named = [name for name in names if has(name, related) and not has(name, LENGTH | {"level"})]
+    labels = [
+        name for name in named if sheet.frame[name].count() and (names_series(name) or not numeric(sheet, [name]))
+    ]
+    values = {name: len(sheet.distinct(name)) for name in labels}
+    for tier in _SERIES:
+        most = min(_MOST_DOUBTFUL_SERIES, len(sheet.frame) // 10) if tier is _SERIES[-1] else len(sheet.frame) // 2
+        found = [name for name in labels if _plainly(name, tier) and values[name] <= max(most, 2)]
+        found = [name for name in found if sheet.frame[name].count() > len(sheet.frame) / 10]
+        if found and (single := _one_choice(sheet, [name for name in found if values[name] > 1] or found)):
+            return single
+    if offered := [name for name in labels if 1 < values[name] <= 100]:
+        notices.warn(
+            f"All the calls are one series. --series '{offered[0]}' would split them into {values[offered[0]]}"
+            + f"; so could {notices.some(list(map(repr, offered[1:])))}" * bool(offered[1:])
+            + "."
+        )
+    return []
+
+
+def _plainly(name: str, said: frozenset[str]) -> bool:
+    """Whether a name says one of these things and little else: `Queue name`, but not `referred to department`."""
+    return says_only(name, said, _NAMING.union(*_SERIES, {"group", "set"}))
+
+
+def _varies(values: pl.Series) -> bool:
+    return bool(values.ne_missing(values[0]).any())
+
+
+def _one_choice(sheet: Sheet, found: list[str]) -> list[str]:
+    """One of the columns, if they all mark the same rows, as a name and an id do. The name reads better."""
+    if len(found) > 1 and sheet.frame.select(found).n_unique() > min(sheet.frame[name].n_unique() for name in found):
+        return []
+    return [min(found, key=lambda name: has(name, vocabulary("id")))]
+
+
+def names_series(name: str) -> bool:
+    """Whether a column of a table of counts is called what series are, so that even numbers in it are names."""
     said = set(words(name))
-    known = said & frozenset().union(*_SERIES) - {"service"}
-    return said in ({"id"}, {"unique", "id"}, {"name"}) or (
-        bool(known) and said <= known | {"id", "no", "name", "number", "code"}
-    )
+    if said in ({"id"}, {"unique", "id"}, {"item", "id"}, {"name"}):
+        return True
+    return said != {"service"} and _plainly(name, _PLACES.union(*_SERIES))
 
 
 def is_label(sheet: Sheet, name: str) -> bool:
     """Whether a column can tell apart rows of one series and slot, as a language does."""
-    if _is_identifier(name) or set(words(name)) <= _PART:
+    if names_series(name) or set(words(name)) <= _PART:
+        return True
+    if has(name, vocabulary("id code")) and not has(name, COUNT):
         return True
     return not is_measure(name) and not numeric(sheet, [name]) and kind_of(sheet, name) is None

@@ -1,14 +1,18 @@
 """A history of arrivals on a grid of series, days and slots."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxstaff.common import units
 from jaxstaff.common.errors import InputError, choice
+from jaxstaff.tables.account import Account
+
+if TYPE_CHECKING:
+    import polars as pl
 
 PROFILES = ("weekday", "day")
 
@@ -68,6 +72,21 @@ class Counts:
     # The region whose public holidays were left out, and the same history with those days still in it.
     _holidays: str | None = None
     _with_holidays: "Counts | None" = None
+    # The slots that the user says are open, of shape (7 weekdays, slots).
+    _open: NDArray[np.bool_] | None = None
+    # Whether the values are daily totals spread by a shape, and so lack the chance variation of real counts.
+    _shaped: bool = False
+    _account: Account | None = field(default=None, compare=False)
+
+    @property
+    def table(self) -> "pl.DataFrame":
+        """The counts with one row a slot: `series`, `date`, `day`, `start` and `arrivals`, which is null if missing.
+
+        `avg_handle_s` and `abandoned` follow if the history has them.
+        """
+        from jaxstaff.tables.summary import tidy
+
+        return tidy(self)
 
     @classmethod
     def from_array(

@@ -1,6 +1,7 @@
-"""Records onto the grid of series, days and slots."""
+"""Interval counts onto the grid of series, days and slots."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -9,17 +10,27 @@ from numpy.typing import NDArray
 from jaxstaff.common import notices, units
 from jaxstaff.common.errors import InputError
 from jaxstaff.common.units import DAY
-from jaxstaff.tables import limits
-from jaxstaff.tables.counts import CallLog, Counts
+from jaxstaff.tables import account, limits
+from jaxstaff.tables.counts import Counts
+from jaxstaff.tables.empty_days import BUSY_DAY, outside_life, with_quiet_days
 from jaxstaff.tables.options import ReadOptions
 from jaxstaff.tables.records import Records
 from jaxstaff.tables.repeats import merge_repeats
+from jaxstaff.tables.sheet import is_few
+from jaxstaff.tables.spacing import beat_of, is_regular
 from jaxstaff.tables.zones import Change
 
-_LOG_SLOT = 1800
-_LOG_PART = 600
-_CELLS = "cells (series × days × slots)"
-_SMALLER = "Use a longer --interval or fewer days, or store it as Parquet, which is read a part at a time."
+SMALLER = "Use a longer --interval or fewer days, or store it as Parquet, which is read a part at a time."
+
+
+class _Slots(NamedTuple):
+    """The `records` that lie on a grid, each one's `minute` of the day, and the grid's `step`, `first` and `slots`."""
+
+    records: Records
+    minute: NDArray[np.int32]
+    step: int
+    first: int
+    slots: int
 
 
 def distinct_days(records: Records) -> tuple[NDArray[np.datetime64], NDArray[np.int64]]:
@@ -30,7 +41,7 @@ def distinct_days(records: Records) -> tuple[NDArray[np.datetime64], NDArray[np.
     return (np.flatnonzero(present) + first).astype("datetime64[D]"), (np.cumsum(present) - 1)[day - first]
 
 
-def _series(records: Records) -> tuple[tuple[str, ...], NDArray[np.int64]]:
+def distinct_series(records: Records) -> tuple[tuple[str, ...], NDArray[np.int64]]:
     """The series in order of first appearance, and each row's position among them."""
     runs = records.frame["series"].rle().struct.unnest()
     names = runs["value"].unique(maintain_order=True)
@@ -44,16 +55,21 @@ def _series(records: Records) -> tuple[tuple[str, ...], NDArray[np.int64]]:
 
 def from_slots(records: Records, changes: list[Change], options: ReadOptions) -> Counts:
     """Interval counts on their own grid, then summed to the requested interval."""
-    minute, step, first, slots = _slot_grid(records, options)
-    if records.ends:
+    if options.slot is not None and not is_regular(records.frame):
+        records, options = _summed_by_slot(records, options.slot), replace(options, absent="zero")
+    records, minute, step, first, slots = _slot_grid(_on_the_beat(records), options)
+    if records.ends and step < 1440:
         notices.inform("The times are taken as the ends of their slots, as the column's name says.")
         moved = records.frame.with_columns(
             day=pl.col("day") - (minute < step).astype(np.int32), second=(minute - step) % 1440 * 60.0
         )
         return from_slots(replace(records, frame=moved, ends=False), changes, options)
-    (names, series), (dates, day) = _series(records), distinct_days(records)
+    (names, series), (dates, day) = distinct_series(records), distinct_days(records)
+    if options.absent == "zero":
+        filled = with_quiet_days(dates, np.bincount(day, records.frame["count"].fill_null(0).to_numpy()), options)
+        dates, day = filled, np.searchsorted(filled, dates)[day]
     shape = (len(names), len(dates), slots)
-    limits.check(_CELLS, np.prod(shape, dtype=float), _SMALLER)
+    limits.check(limits.CELLS, np.prod(shape, dtype=float), SMALLER)
     cell = (series * len(dates) + day) * slots + ((np.arange(1441) - first) // step)[minute]
     has_row = np.zeros(shape, bool)
     has_row.ravel()[cell] = True
@@ -71,48 +87,87 @@ def from_slots(records: Records, changes: list[Change], options: ReadOptions) ->
     if not has_row.all():
         _check_one_interval(counts, has_row)
         _absent_rows(counts, has_row, options)
-    _blank(counts.values, dates, counts.start, counts.interval, changes)
+    blank_changes(counts.values, dates, counts.start, counts.interval, changes)
     if (rows["count"] % 1 > 0).any():
         notices.warn(
             "Some counts are fractional. They are used as they stand; a forecast would hide the real variation."
         )
-    counts = replace(counts, _handle_time=spread("handle") if "handle" in rows.columns else None)
-    return counts if options.slot in (None, counts.interval) else resample(counts, int(options.slot or 0))
+    return replace(counts, _handle_time=spread("handle") if "handle" in rows.columns else None)
 
 
-def _slot_grid(records: Records, options: ReadOptions) -> tuple[NDArray[np.int32], int, int, int]:
-    """Each row's minute of the day, and the grid's step, first minute and number of slots."""
+def _summed_by_slot(records: Records, interval: float) -> Records:
+    """Counts at uneven times, added up in slots of `interval` seconds."""
+    count = pl.col("count")
+    sums = [count.sum(), pl.col("offset", "file", "line").first()]
+    if "handle" in records.frame.columns:
+        sums.append((pl.col("handle") * count).sum() / count.filter(pl.col("handle").is_not_null()).sum())
+    slots = records.frame.group_by("series", "day", pl.col("second") // interval * interval, maintain_order=True)
+    notices.inform(f"The counts come at uneven times, and are added up in slots of {units.spell(interval)}.")
+    return replace(records, frame=slots.agg(sums).with_columns(label=pl.lit(0, pl.UInt64)), ends=False)
+
+
+def _on_the_beat(records: Records) -> Records:
+    """Counts that are stamped a steady while after the start of their slot, moved to that start."""
+    second = records.frame["second"]
+    sample = second.gather_every(max(1, len(second) // 5000) | 1)
+    if (((sample + 2) % 300) <= 4).sum() > 0.9 * len(sample):
+        return records
+    beat = beat_of(records.frame)
+    if beat is None or (abs(beat.lag) <= 2 and (((sample + 2) % 60) <= 4).all()):
+        return records
+    notices.inform(
+        f"The counts are stamped about {beat.lag:.0f}s after the starts of their {units.spell(beat.step)} slots."
+    )
+    at = second.to_numpy()
+    moved = np.where(beat.misses(at), at, beat.nearest(at))
+    frame = records.frame.with_columns(day=pl.col("day") + (moved // DAY).astype(np.int32), second=moved % DAY)
+    return replace(records, frame=frame)
+
+
+def _slot_grid(records: Records, options: ReadOptions) -> _Slots:
+    """The grid that the records lie on. A few that do not are left out."""
     second = records.frame["second"].to_numpy()
     minute = ((second + 30) * (1 / 60)).astype(np.int32)
-
-    def refuse(off: NDArray[np.bool_], grid: str) -> None:
-        if off.any():
-            row = int(off.argmax())
-            raise InputError(
-                f"{records.place(row)}: the time {units.clock(second[row])} is off the grid of {grid}. "
-                "If each row is one call, give --count none."
-            )
-
-    refuse((np.abs(second - minute * 60) > 2) | (minute == 1440), "whole minutes (the limit is 1,440 slots a day)")
+    if (off := (np.abs(second - minute * 60) > 2) | (minute == 1440)).any():
+        return _slot_grid(_without(records, off, "whole minutes (the limit is 1,440 slots a day)"), options)
     rows = np.bincount(minute)
     used = np.flatnonzero(rows)
     if len(used) == 1:
-        if not options.daily:
+        if not options.daily and options.shape is None:
             raise InputError(
-                "The data have one count a day: daily totals cannot be staffed. "
-                "Export them by hour or finer, or name the column of times with --time DATE,TIME."
+                "The data have dates and no times: daily totals cannot be staffed as they are. Give --shape FILE with "
+                "each slot's start and share of the day, or name the column of times with --time DATE,TIME."
             )
-        return minute * 0, 1440, 0, 1
+        return _Slots(records, minute * 0, 1440, 0, 1)
     # The step between well-filled times, so that one stray time is named and does not refine the grid.
     usual = np.flatnonzero(rows * 4 >= np.median(rows[used]))
     gaps, times = np.unique(np.diff(usual if len(usual) > 1 else used), return_counts=True)
     step = int(gaps[times.argmax()])
+    # The few rows of a quiet queue may be several slots apart more often than one.
+    if rows.max() <= 3 and options.absent == "zero" and (common := int(np.gcd.reduce(gaps))) % 5 == 0:
+        step = common
     if 1440 % step:
         raise InputError(f"The slots are {step} minutes apart, which does not divide a day.")
     on_grid = (np.arange(len(rows)) - rows.argmax()) % step == 0
     if not on_grid[used].all():
-        refuse(~on_grid[minute], f"the other rows' {units.spell(step * 60)} slots")
-    return minute, step, int(used[0]), int(used[-1] - used[0]) // step + 1
+        grid = f"the other rows' {units.spell(step * 60)} slots"
+        return _slot_grid(_without(records, ~on_grid[minute], grid), options)
+    return _Slots(records, minute, step, int(used[0]), int(used[-1] - used[0]) // step + 1)
+
+
+def _without(records: Records, off: NDArray[np.bool_], grid: str) -> Records:
+    """The records without those `off` the grid, if these are few."""
+    row, number = int(off.argmax()), int(off.sum())
+    fault = f"{records.place(row)}: the time {units.clock(records.frame['second'][row])} is off the grid of {grid}."
+    if is_few(number, len(off)):
+        notices.warn(f"Left out {account.plural(number, 'bad row')} of {len(off):,}. {fault}")
+        account.left_out(number, "unreadable")
+        return records.keep(~off)
+    if is_regular(records.frame):
+        raise InputError(f"{fault} Export all at one interval.")
+    raise InputError(
+        f"{fault} Give --interval 30m to add up counts at uneven times, or --count none if each row is one call."
+    )
 
 
 def _check_one_interval(counts: Counts, has_row: NDArray[np.bool_]) -> None:
@@ -135,7 +190,10 @@ def _check_one_interval(counts: Counts, has_row: NDArray[np.bool_]) -> None:
 def _absent_rows(counts: Counts, has_row: NDArray[np.bool_], options: ReadOptions) -> None:
     absent = ~has_row & has_row.any(2, keepdims=True)
     if options.absent == "zero":
-        counts.values[absent] = 0
+        totals = np.nansum(counts.values, 2)
+        quiet = totals.mean(1, keepdims=True) < BUSY_DAY
+        empty_days = ~has_row.any(2) & ((quiet & ~outside_life(totals)) | ~has_row.any((0, 2)))
+        counts.values[absent | empty_days[..., None]] = 0
         return
     absent &= has_row.any(1, keepdims=True)
     if absent.any() and not (counts.values == 0).any():
@@ -148,9 +206,12 @@ def _absent_rows(counts: Counts, has_row: NDArray[np.bool_], options: ReadOption
             )
 
 
-def _blank(
+def blank_changes(
     values: NDArray[np.floating], dates: NDArray[np.datetime64], start: int, step: int, changes: list[Change]
 ) -> None:
+    """Leave missing the slots that a change of the clocks skips or doubles."""
+    if step == DAY:
+        return
     begins = start + step * np.arange(values.shape[2])
     for change in changes:
         touched = (begins < change.end) & (begins + step > change.start)
@@ -186,38 +247,15 @@ def resample(counts: Counts, interval: int) -> Counts:
         calls = np.nansum(parts * ~np.isnan(times), 3)
         handle = (np.nansum(times * parts, 3) / np.where(calls > 0, calls, np.nan))[window]
     start = counts.start - before * counts.interval + int(covered[0]) * interval
+    slot_open = None
+    if counts._open is not None:
+        slot_open = (parts_of(counts._open[None].astype(float)) > 0).max(3)[window][0]
     return replace(
-        counts, values=values[window], interval=interval, start=start, _handle_time=handle, _parts=parts[window]
+        counts,
+        values=values[window],
+        interval=interval,
+        start=start,
+        _handle_time=handle,
+        _parts=parts[window],
+        _open=slot_open,
     )
-
-
-def from_calls(records: Records, changes: list[Change], options: ReadOptions) -> Counts:
-    """A call log counted into slots. An empty slot is zero, and a wholly empty day is missing."""
-    interval = int(options.slot or _LOG_SLOT)
-    step = _LOG_PART if interval > _LOG_PART and interval % _LOG_PART == 0 else interval
-    (names, series), (dates, day) = _series(records), distinct_days(records)
-    second = records.frame["second"].to_numpy()
-    start = int(second.min() // interval * interval)
-    parts = (min(int(second.max() // interval + 1) * interval, DAY) - start) // step
-    shape = (len(names), len(dates), parts)
-    limits.check(_CELLS, np.prod(shape, dtype=float), _SMALLER)
-    cell = (series * len(dates) + day) * parts + ((second - start) // step).astype(np.int64)
-    fine = np.bincount(cell, minlength=np.prod(shape)).reshape(shape).astype(np.float64)
-    # A series is open on the days of the log from its first call to its last.
-    seen = np.asarray(fine.any(2))
-    fine[(np.cumsum(seen, 1) == 0) | (np.cumsum(seen[:, ::-1], 1)[:, ::-1] == 0)] = np.nan
-    _blank(fine, dates, start, step, changes)
-    by_slot = fine.reshape(*shape[:2], -1, interval // step)
-    order = np.lexsort((second, cell))
-    frame = records.frame.select("service", "wait", "abandoned")[order]
-    abandoned = frame["abandoned"].fill_null(False).to_numpy() if frame["abandoned"].count() else None
-    log = CallLog(
-        series[order],
-        dates[day[order]],
-        second[order],
-        frame["service"].to_numpy(),
-        frame["wait"].to_numpy(),
-        abandoned,
-    )
-    finer = by_slot if step < interval else None
-    return Counts(by_slot.sum(3), names, interval, start, dates, options.profile, _parts=finer, _log=log)

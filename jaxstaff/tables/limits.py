@@ -2,6 +2,7 @@
 
 from jaxstaff.common.errors import InputError
 
+CELLS = "cells (series × days × slots)"
 LIMITS = {
     "unpacked bytes": 4 * 2**30,
     "rows": 100_000_000,
@@ -9,8 +10,9 @@ LIMITS = {
     "series": 1_000_000,
     "slots a day": 1440,
     "years": 30,
-    "cells (series × days × slots)": 500_000_000,
+    CELLS: 500_000_000,
 }
+SPLIT = "Split the input, or store it as Parquet, which is read a part at a time."
 
 
 def check(name: str, size: float, mend: str) -> None:

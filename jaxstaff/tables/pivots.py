@@ -58,16 +58,3 @@ def unpivot(sheet: Sheet) -> tuple[Sheet, list[str]] | None:
         raise InputError(f"In {sheet.title}, the heading {stray[0]!r} is not a date or time like those beside it.")
     sheet = drop_summaries(replace(sheet, frame=sheet.frame.select(*rest, *spread)), [down])
     return melt(sheet, spread, "heading"), [down, "heading"]
-
-
-def join_date_parts(sheet: Sheet) -> Sheet:
-    """Columns `year`, `month` and `day` as one, and likewise `hour` and `minute`."""
-    lower = {name.lower(): name for name in sheet.frame.columns}
-    frame = sheet.frame
-    for parts, mark, joined in ((("year", "month", "day"), "-", "date"), (("hour", "minute"), ":", "hour")):
-        if all(part in lower for part in parts) and (joined in parts or joined not in lower):
-            columns = [lower[part] for part in parts]
-            if len(numeric(sheet, columns)) == len(columns):
-                text = pl.concat_str(pl.col(columns).cast(pl.String).str.zfill(2), separator=mark)
-                frame = frame.select(pl.exclude(columns), text.alias(lower.get(joined, joined)))
-    return replace(sheet, frame=frame)

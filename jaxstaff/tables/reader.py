@@ -12,13 +12,18 @@ from jaxstaff.common.errors import InputError
 from jaxstaff.options.declaration import only
 from jaxstaff.options.keywords import takes_options
 from jaxstaff.options.reading import ReadingOptions
-from jaxstaff.tables import grid, limits, zones
+from jaxstaff.tables import account, grid, limits, zones
 from jaxstaff.tables.calendars import kept_days, one_date, ordinary_days
 from jaxstaff.tables.counts import Counts
+from jaxstaff.tables.extraction import extract
+from jaxstaff.tables.logs.tally import from_calls
+from jaxstaff.tables.opening import within_hours
 from jaxstaff.tables.options import ReadOptions
-from jaxstaff.tables.records import Records, combine, extract
+from jaxstaff.tables.records import Records, combine
+from jaxstaff.tables.shape import read_shape, spread_over_day
 from jaxstaff.tables.sheet import Sheet, stack
 from jaxstaff.tables.sources import files_in, open_sheet
+from jaxstaff.tables.summary import missing_slots
 
 
 @takes_options
@@ -37,32 +42,61 @@ def read_with(source: Any, options: ReadOptions) -> Counts:
     sources = [file for item in (source if isinstance(source, list | tuple) else [source]) for file in files_in(item)]
     if not sources:
         raise InputError("No history was given; name a file of arrivals.")
-    with notices.collecting() as heard:
-        alike: dict[object, list[Sheet]] = {}
-        for sheet in (open_sheet(item, options.sheet) for item in sources):
-            alike.setdefault((tuple(sheet.frame.schema.items()), sheet.unit), []).append(sheet)
-        records = combine([extract(stack(sheets), options) for sheets in alike.values()])
-        alike.clear()
-        if records.frame.is_empty():
-            raise InputError("The history holds no arrivals.")
+    with notices.collecting() as heard, account.keeping() as kept:
+        records = _records(sources, options)
+        in_utc = options.timezone is None and records.frame["offset"][0] == 0
         records = zones.to_zone(_within_span(records, options), options.timezone)
-        dates, day = grid.distinct_days(records)
-        if not (keep := kept_days(dates, options)).all():
-            records = records.keep(keep[day])
-        records, changes = zones.settle_changes(records, options.timezone)
-        counts = (grid.from_calls if records.is_log else grid.from_slots)(records, changes, options)
+        records = _on_kept_days(records, options)
+        counts = _counted(records, options)
         if options.holidays is not None:
-            counts = _without_holidays(counts, options.holidays)
-        _describe(counts, in_utc=options.timezone is None and records.frame["offset"][0] == 0)
-    paths = tuple(os.path.abspath(item) for item in (*sources, options.exclude) if isinstance(item, str | os.PathLike))
-    return replace(counts, notices=tuple(heard), _sources=paths)
+            counts = _without_holidays(counts, records, options.holidays)
+        _describe(counts, in_utc)
+    files = (*sources, options.exclude, options.shape)
+    paths = tuple(os.path.abspath(item) for item in files if isinstance(item, str | os.PathLike))
+    return replace(counts, notices=tuple(heard), _sources=paths, _account=kept)
 
 
-def _without_holidays(counts: Counts, region: str) -> Counts:
+def _records(sources: list[Any], options: ReadOptions) -> Records:
+    """The records of all the sources. Those with the same columns are read as one."""
+    alike: dict[object, list[Sheet]] = {}
+    for source in sources:
+        sheet = open_sheet(source, options.sheet, options.separator, tolerant=True)
+        alike.setdefault((tuple(sheet.frame.schema.items()), sheet.unit), []).append(sheet)
+    records = combine([extract(stack(sheets), options) for sheets in alike.values()])
+    if records.frame.is_empty():
+        raise InputError("The history holds no arrivals.")
+    return records
+
+
+def _on_kept_days(records: Records, options: ReadOptions) -> Records:
+    if all(given is None for given in (options.days, options.from_, options.to, options.exclude)):
+        return records
+    dates, day = grid.distinct_days(records)
+    keep = kept_days(dates, options)[day]
+    account.left_out((~keep).sum(), "on days that the options leave out")
+    return records.keep(keep)
+
+
+def _counted(records: Records, options: ReadOptions) -> Counts:
+    """The records in slots of the requested length, within the opening hours."""
+    records, changes = zones.settle_changes(records, options.timezone)
+    counts = (from_calls if records.is_log else grid.from_slots)(records, changes, options)
+    if options.shape is not None:
+        if counts.interval != units.DAY:
+            raise InputError("--shape spreads daily totals, and this history has times of its own; leave it out.")
+        counts = spread_over_day(counts, read_shape(options.shape))
+    if options.slot not in (None, counts.interval):
+        counts = grid.resample(counts, int(options.slot or 0))
+    return counts if options.open is None else within_hours(counts, options.open)
+
+
+def _without_holidays(counts: Counts, records: Records, region: str) -> Counts:
     """The ordinary days. The whole history stays beside them, for a forecast to learn the holidays from."""
     assert counts.dates is not None
     whole = replace(counts, _holidays=region)
-    return replace(whole._select(days=ordinary_days(counts.dates, region)), _with_holidays=whole)
+    ordinary = ordinary_days(counts.dates, region)
+    account.left_out(records.frame["day"].is_in(counts.dates[~ordinary].astype(int).tolist()).sum(), "on holidays")
+    return replace(whole._select(days=ordinary), _with_holidays=whole)
 
 
 def _within_span(records: Records, options: ReadOptions) -> Records:
@@ -74,6 +108,7 @@ def _within_span(records: Records, options: ReadOptions) -> Records:
     # A day to spare at each end, since a change of zone moves rows across midnight.
     asked = (day >= first.astype(int) - 1) & (day <= last.astype(int) + 1)
     if asked.any():
+        account.left_out((~asked).sum(), "on days that the options leave out")
         records, day = records.keep(asked), day[asked]
     stray = int(np.abs(day - np.median(day[:: len(day) // 1000 + 1])).argmax())
     where = f"{records.place(stray)} has the date {day[stray].astype('datetime64[D]')}"
@@ -86,10 +121,9 @@ def _within_span(records: Records, options: ReadOptions) -> Records:
 def _describe(counts: Counts, in_utc: bool) -> None:
     assert counts.dates is not None
     series, days, slots = counts.values.shape
-    missing = np.isnan(counts.values)
-    if missing.all():
+    if np.isnan(counts.values).all():
         raise InputError("Every count is blank; is --count the right column?")
-    gaps = int((missing & ~missing.all(2, keepdims=True)).sum()) if missing.any() else 0
+    gaps = missing_slots(counts)
     notices.inform(
         f"{series:,} series, {days:,} days from {counts.dates[0]} to {counts.dates[-1]}, {slots} slots of "
         f"{units.spell(counts.interval)} from {units.clock(counts.start)}"
@@ -103,3 +137,5 @@ def _describe(counts: Counts, in_utc: bool) -> None:
                 f"The times are marked as UTC and the peak falls at {units.clock(peak)}; "
                 "--timezone would convert them to local time."
             )
+        else:
+            notices.inform("The times are in UTC, and so is the plan; --timezone would convert them to local time.")

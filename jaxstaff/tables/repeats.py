@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from jaxstaff.common import notices
 from jaxstaff.common.errors import InputError
+from jaxstaff.tables import account
 from jaxstaff.tables.records import Records
 
 
@@ -17,6 +18,7 @@ def merge_repeats(records: Records, cell: NDArray[np.int64]) -> pl.DataFrame:
     frame = records.frame.select("label", "file", "line", *values).with_columns(cell=cell)
     distinct = frame.unique(["cell", "label", "count"], keep="first", maintain_order=True)
     if dropped := len(frame) - len(distinct):
+        account.left_out(dropped, "exact repeats")
         notices.warn(f"Dropped {dropped:,} rows that repeat an earlier row exactly.")
     clashes = distinct.filter(pl.struct("cell", "label").is_duplicated()).sort("cell", "label", maintain_order=True)
     if len(clashes):
@@ -24,7 +26,8 @@ def merge_repeats(records: Records, cell: NDArray[np.int64]) -> pl.DataFrame:
         first, second = ("blank" if count is None else f"{count:g}" for count in clashes["count"][:2])
         raise InputError(
             f"{both.place(0)} and {both.place(1)} give the same slot the conflicting counts {first} and {second}. "
-            "Remove one, or name the column that tells them apart with --series."
+            "Remove one, or name the column that tells them apart with --series. If each row is one call, give "
+            "--count none."
         )
     if distinct["cell"].n_unique() == len(distinct):
         return distinct

@@ -1,28 +1,39 @@
 """Files, standard input and frames as sheets. A file's format is told from its bytes, not its name."""
 
-import gzip
 import io
+import lzma
 import os
-import sys
 import zipfile
 import zlib
+from dataclasses import replace
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import polars as pl
 
 from jaxstaff.common.errors import InputError
-from jaxstaff.tables import limits
+from jaxstaff.tables import account, limits, packed
 from jaxstaff.tables.delimited import read_delimited
 from jaxstaff.tables.header import find_header, tidy_names
 from jaxstaff.tables.sheet import Sheet, numbered
 
-_SPLIT = "Split the input, or store it as Parquet, which is read a part at a time."
+
+def open_sheet(source: Any, tab: str | None, separator: str | None = None, *, tolerant: bool = False) -> Sheet:
+    """The table in a path, `-`, or a polars or pandas frame.
+
+    Args:
+        source: what to open.
+        tab: the sheet of a workbook.
+        separator: that of delimited text, if it is not to be guessed.
+        tolerant: whether a few bad rows may be left out with a warning.
+    """
+    found = _open(source, tab, separator, tolerant)
+    return replace(found, tolerant=tolerant)
 
 
-def open_sheet(source: Any, tab: str | None) -> Sheet:
-    """The table in a path, `-`, or a polars or pandas frame. `tab` names a workbook's sheet."""
+def _open(source: Any, tab: str | None, separator: str | None, tolerant: bool) -> Sheet:
     if isinstance(source, Sheet):
+        account.rows_in(len(source.frame))
         return source
     if isinstance(source, pl.LazyFrame):
         source = source.collect()
@@ -37,10 +48,10 @@ def open_sheet(source: Any, tab: str | None) -> Sheet:
         )
     name = "standard input" if source == "-" else str(source)
     try:
-        return _from_bytes(_contents(source), name, tab)
+        return _from_bytes(packed.contents(source, name), name, tab, separator, tolerant)
     except FileNotFoundError:
         raise InputError(f"There is no file {name}.") from None
-    except (OSError, EOFError, zlib.error, zipfile.BadZipFile, pl.exceptions.PolarsError) as error:
+    except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pl.exceptions.PolarsError) as error:
         cause = getattr(error, "strerror", None) or str(error).splitlines()[0]
         raise InputError(f"Cannot read {name}: {cause}. Is it damaged or cut short?") from None
 
@@ -61,50 +72,33 @@ def files_in(source: Any) -> list[Any]:
 
 def typed(frame: pl.DataFrame, name: str) -> Sheet:
     """A frame whose columns have their names and types already."""
-    limits.check("rows", len(frame), _SPLIT)
-    limits.check("columns", frame.width, _SPLIT)
+    limits.check("rows", len(frame), limits.SPLIT)
+    limits.check("columns", frame.width, limits.SPLIT)
     frame = frame.select(column for column in frame if not column.dtype.is_nested() and column.dtype != pl.Object)
     frame = frame.with_columns(pl.col(pl.Categorical, pl.Enum, pl.Boolean, pl.Null).cast(pl.String))
     frame = frame.with_columns(pl.col(pl.Float32, pl.Float64).fill_nan(None), pl.col(pl.String).replace("", None))
     frame.columns = tidy_names(frame.columns)
     if frame.is_empty():
         raise InputError(f"There are no rows in {name}.")
+    account.rows_in(len(frame))
     return Sheet(frame, numbered(len(frame)), (name,), unit="row")
 
 
-def _contents(source: Any) -> bytes:
-    if source == "-":
-        data = _bounded(sys.stdin.buffer)
-    else:
-        limits.check("unpacked bytes", Path(source).stat().st_size, _SPLIT)
-        with Path(source).open("rb") as stream:
-            data = _bounded(stream)
-    return _bounded(gzip.GzipFile(fileobj=io.BytesIO(data))) if data.startswith(b"\x1f\x8b") else data
-
-
-def _bounded(stream: IO[bytes] | gzip.GzipFile) -> bytes:
-    held = io.BytesIO()
-    while block := stream.read(2**24):
-        held.write(block)
-        limits.check("unpacked bytes", held.tell(), _SPLIT)
-    return held.getvalue()
-
-
-def _from_bytes(data: bytes, name: str, tab: str | None) -> Sheet:
+def _from_bytes(data: bytes, name: str, tab: str | None, separator: str | None, tolerant: bool) -> Sheet:
     if data.startswith(b"PAR1"):
-        limits.check("rows", pl.scan_parquet(io.BytesIO(data)).select(pl.len()).collect().item(), _SPLIT)
+        scan = pl.scan_parquet(io.BytesIO(data))
+        limits.check("columns", len(scan.collect_schema()), limits.SPLIT)
+        limits.check("rows", scan.select(pl.len()).collect().item(), limits.SPLIT)
         return typed(pl.read_parquet(io.BytesIO(data)), name)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return find_header(_workbook(data, name, tab), name, "row")
-    return find_header(read_delimited(data, name), name, "line")
+        cells = _workbook(data, name, tab)
+        return find_header(Sheet(cells, numbered(len(cells)), (name,), unit="row", tolerant=tolerant))
+    return find_header(replace(read_delimited(data, name, separator), tolerant=tolerant))
 
 
 def _workbook(data: bytes, name: str, tab: str | None) -> pl.DataFrame:
     import fastexcel
 
-    if data.startswith(b"PK"):
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            limits.check("unpacked bytes", sum(entry.file_size for entry in archive.infolist()), _SPLIT)
     try:
         book = fastexcel.read_excel(data)
         if tab is not None and tab not in book.sheet_names:

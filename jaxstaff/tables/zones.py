@@ -4,13 +4,13 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import cache
 from typing import NamedTuple
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import polars as pl
 
 from jaxstaff.common import notices
 from jaxstaff.common.errors import InputError
 from jaxstaff.common.units import DAY, HOUR
+from jaxstaff.tables import account, utc_offsets
 from jaxstaff.tables.records import Records
 
 # Between them these have the change dates of most zones with daylight saving.
@@ -36,10 +36,7 @@ def to_zone(records: Records, zone: str | None) -> Records:
     """The records on the wall clock of `zone`. Times without an offset are taken to be on it already."""
     if zone is None:
         return records
-    try:
-        ZoneInfo(zone)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise InputError(f"--timezone {zone!r} is unknown; write it like Europe/London or America/New_York.") from None
+    utc_offsets.rules(zone)
     frame = records.frame
     if frame["offset"].count() == 0:
         notices.warn(f"The times carry no Z or offset, so they are taken to be in {zone} already, and not converted.")
@@ -49,8 +46,7 @@ def to_zone(records: Records, zone: str | None) -> Records:
             f"{records.place(frame['offset'].is_null().arg_true()[0])} has no offset from UTC, and other rows do."
         )
     utc = frame["day"].cast(pl.Int64) * DAY + frame["second"] - frame["offset"]
-    local = (utc * 1000).cast(pl.Int64).cast(pl.Datetime("ms", "UTC")).dt.convert_time_zone(zone)
-    offset = (local.dt.base_utc_offset() + local.dt.dst_offset()).dt.total_seconds()
+    offset = utc_offsets.offsets(utc, zone)
     wall = utc + offset
     return replace(
         records,
@@ -91,6 +87,7 @@ def settle_changes(records: Records, zone: str | None) -> tuple[Records, list[Ch
             )
             missing.append(change)
     if second_pass:
+        account.left_out(len(second_pass), "in the repeated hour when the clocks went back")
         notices.inform(f"The clocks went back: dropped {len(second_pass):,} rows of the repeated hour's second pass.")
         records = records.keep(pl.repeat(True, len(frame), eager=True).scatter(sorted(second_pass), False))
     return records, missing
@@ -132,7 +129,7 @@ def _after_fall(frame: pl.DataFrame) -> list[int]:
 
 @cache
 def _changes(zone: str, year: int) -> list[Change]:
-    rules = ZoneInfo(zone)
+    rules = utc_offsets.rules(zone)
 
     def offset(day: int, second: int, fold: int = 0) -> timedelta:
         return rules.utcoffset((_EPOCH + timedelta(day, second)).replace(fold=fold)) or timedelta()

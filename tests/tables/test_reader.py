@@ -29,15 +29,6 @@ def table(header="time,calls", row="{t:%Y-%m-%d %H:%M},{n}", rows=ROWS):
     return "\n".join([header] * bool(header) + lines) + "\n"
 
 
-@pytest.fixture
-def read(tmp_path):
-    def from_text(text, encoding="utf-8", **options):
-        (tmp_path / "calls.csv").write_bytes(text if isinstance(text, bytes) else text.encode(encoding))
-        return js.read(tmp_path / "calls.csv", **options)
-
-    return from_text
-
-
 def assert_clean(counts):
     np.testing.assert_array_equal(counts.values, VALUES[None])
     assert (counts.start, counts.interval, counts.dates.tolist()) == (41400, 1800, [day.date() for day in DAYS])
@@ -262,8 +253,8 @@ def test_a_call_log_is_counted_into_slots(read):
         "arrival,type\n2025-03-03 08:01:07,a\n2025-03-03 08:01:07,a\n2025-03-05 09:10:59,b\n2025-03-03 09:29:59,b\n"
     )
     assert (counts.values.tolist(), counts.dates.astype(str).tolist()) == (
-        [[[2, 0, 1], [0, 0, 1]]],
-        ["2025-03-03", "2025-03-05"],
+        [[[2, 0, 1], [0, 0, 0], [0, 0, 1]]],
+        ["2025-03-03", "2025-03-04", "2025-03-05"],
     )
 
 

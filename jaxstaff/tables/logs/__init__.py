@@ -1,0 +1,1 @@
+"""Call logs: from rows of calls, legs or events to one record for each arrival."""
