@@ -12,7 +12,7 @@ import jax
 from jaxstaff import InputError
 from jaxstaff.runtime.devices import Local, cores
 
-NAMES = ("fit", "queue", "staffing", "backlog", "scale")
+NAMES = ("fit", "queue", "staffing", "backlog", "shifts", "scale")
 PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"
 
 

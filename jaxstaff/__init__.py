@@ -40,6 +40,8 @@ if TYPE_CHECKING:
     from jaxstaff.workflows.fit.run import fit as fit
     from jaxstaff.workflows.forecast.result import Forecast as Forecast
     from jaxstaff.workflows.plan.result import Plan as Plan
+    from jaxstaff.workflows.schedule.result import Schedule as Schedule
+    from jaxstaff.workflows.schedule.run import schedule as schedule
 
 # Imported on first use, so that `jaxstaff --help` does not wait for JAX.
 _HOMES = {
@@ -54,6 +56,8 @@ _HOMES = {
     "plan": "jobs.plan",
     "Plan": "workflows.plan.result",
     "write_plan": "report.folder",
+    "schedule": "workflows.schedule.run",
+    "Schedule": "workflows.schedule.result",
     "backtest": "workflows.evaluate.backtest",
     "Backtest": "workflows.evaluate.backtest",
     "simulate": "workflows.evaluate.simulate",

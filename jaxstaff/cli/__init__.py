@@ -15,6 +15,7 @@ _NAMES = (
     "read",
     "fit",
     "plan",
+    "schedule",
     "backtest",
     "simulate",
     "sample",

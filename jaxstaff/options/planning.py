@@ -9,6 +9,7 @@ from jaxstaff.options.catalogue import BASELINE_RULE, DEFAULT_RULE, RULE_MODULES
 from jaxstaff.options.declaration import Option, declared, group
 from jaxstaff.options.fitting import FitOptions
 from jaxstaff.options.running import SeedOption
+from jaxstaff.options.scheduling import RequireOption, ShiftOptions
 from jaxstaff.options.staffing import (
     BudgetOption,
     DemandOptions,
@@ -57,11 +58,15 @@ class RollingOptions(SplitOptions, total=False):
 
 
 @group("Plan")
-class PlanOptions(PlanningOptions, BudgetOption, SplitOptions, total=False):
+class PlanOptions(PlanningOptions, BudgetOption, SplitOptions, ShiftOptions, total=False):
     out: Annotated[
         PathLike | None, Option("DIR", "Write the plan's tables, its fit and report.html in this folder.", path="write")
     ]
     backtest: Annotated[bool, Option("", "Also backtest the rule beside Erlang's, for the report.", False)]
+
+
+class ScheduleOptions(RequireOption, ShiftOptions, PlanningOptions, BudgetOption, total=False):
+    """From a history, or a table of requirements, to shifts."""
 
 
 @group("Backtest")

@@ -12,7 +12,15 @@ from jaxstaff.workflows.evaluate.backtest import Backtest
 from jaxstaff.workflows.fit import storage
 from jaxstaff.workflows.plan.result import Plan
 
-_FILES = ("plan.csv", "totals.csv", "backtest.csv", "report.html")
+# The files of a schedule, and the attribute that each holds.
+_SCHEDULE_FILES = {
+    "schedule.csv": "table",
+    "coverage.csv": "coverage",
+    "headcount.csv": "headcount",
+    "tours.csv": "tours",
+    "schedule-totals.csv": "totals",
+}
+_FILES = ("plan.csv", "totals.csv", "backtest.csv", *_SCHEDULE_FILES, "report.html")
 
 
 def check_folder(folder: PathLike, inputs: Iterable[str]) -> bool:
@@ -31,7 +39,7 @@ def check_folder(folder: PathLike, inputs: Iterable[str]) -> bool:
 
 
 def write_plan(plan: Plan, folder: PathLike, *, backtest: Backtest | None = None, title: str = "Staffing plan") -> None:
-    """Write `plan.csv`, `totals.csv`, the saved `fit` and `report.html`.
+    """Write `plan.csv`, `totals.csv`, the saved `fit` and `report.html`, and the tables of a plan's schedule.
 
     Nothing appears until all is written. Other files in the folder are left alone.
 
@@ -52,12 +60,15 @@ def write_plan(plan: Plan, folder: PathLike, *, backtest: Backtest | None = None
     }
     if backtest is not None:
         texts["backtest.csv"] = as_csv(backtest.table)
+    if plan.schedule is not None:
+        texts |= {name: as_csv(getattr(plan.schedule, table)) for name, table in _SCHEDULE_FILES.items()}
     with ExitStack() as stack:
         home = place if place.exists() else stack.enter_context(staged(place, folder=True))
         for name, text in texts.items():
             stack.enter_context(staged(home / name)).write_text(text, encoding="utf-8")
         if not has_fit:
             plan.fit.save(home / "fit")
-    if backtest is None and (place / "backtest.csv").exists():
-        notices.warn(f"{place / 'backtest.csv'} is from an earlier run, and not of this plan.")
+    for name in _FILES:
+        if name not in texts and (place / name).exists():
+            notices.warn(f"{place / name} is from an earlier run, and not of this plan.")
     notices.inform(f"Wrote the plan to {folder}; open {place / 'report.html'}.")

@@ -8,7 +8,7 @@ import polars as pl
 
 from jaxstaff.charts import diagnostics, staffing
 from jaxstaff.common import units, version
-from jaxstaff.report import attention, wording
+from jaxstaff.report import attention, shifts, wording
 from jaxstaff.report.html import Page
 from jaxstaff.report.wording import number, percent
 from jaxstaff.runtime.devices import Local
@@ -41,6 +41,8 @@ def render(plan: Plan, backtest: Backtest | None, title: str) -> str:
     _answer(page, plan, totals)
     if warnings:
         page.text(f"Read the warnings at the end of this page ({len(warnings)}).", "note")
+    if plan.schedule is not None:
+        shifts.overview(page, plan.schedule)
     if len(plan.totals) == 1:
         _series(page, plan, plan.fit.series[0], backtest, 2)
     else:
@@ -126,6 +128,8 @@ def _ranking(page: Page, ranked: pl.DataFrame) -> None:
 
 def _series(page: Page, plan: Plan, name: str, backtest: Backtest | None, level: int) -> None:
     fit, forecast = plan.fit._only(name), plan.forecast.only(name)
+    if plan.schedule is not None:
+        shifts.detail(page, plan.schedule, name, level)
     page.heading("How arrivals vary", level)
     marks = "bands" if forecast.history is None else "bars"
     page.text(

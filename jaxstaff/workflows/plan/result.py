@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from jaxstaff.workflows.evaluate.backtest import Backtest
+    from jaxstaff.workflows.schedule.result import Schedule
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,6 +33,7 @@ class Plan(Result):
         agents: the `agents` of the table as an array of shape (series, days, slots), on the forecast's grid.
         rule: the rule's name.
         backtest: the backtest, if one was asked for.
+        schedule: the schedule, if `shifts` were given.
     """
 
     totals: pl.DataFrame
@@ -40,6 +42,7 @@ class Plan(Result):
     rule: str
     _setting: Setting
     backtest: "Backtest | None" = None
+    schedule: "Schedule | None" = None
 
     @property
     def fit(self) -> Fit:

@@ -1,0 +1,28 @@
+"""The people that one series, or one group of agents, needs in each slot."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxstaff.workflows.base.grid import Grid
+
+Whole = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """Agents on a grid. All arrays have the shape (days, slots).
+
+    Attributes:
+        agents: those who must be serving.
+        is_open: the slots in which there is work, or may be.
+        listed: the slots that tables show.
+    """
+
+    name: str
+    grid: Grid
+    agents: Whole
+    is_open: Mask
+    listed: Mask
