@@ -1,8 +1,8 @@
 """Staffing for arrivals that vary more than Poisson's.
 
 The names here work on labelled data, take durations with their units, compute in float64 and raise
-`InputError` on bad input. The pure JAX kernels are in `models`, `queueing`, `fitting`, `simulation`
-and `staffing`.
+`InputError` on bad input. The pure JAX kernels are in `models`, `queueing`, `fitting`, `forecasting`,
+`simulation` and `staffing`.
 """
 
 from importlib import import_module
@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from jaxstaff.workflows.fit.result import load as load
     from jaxstaff.workflows.fit.run import fit as fit
     from jaxstaff.workflows.forecast.result import Forecast as Forecast
+    from jaxstaff.workflows.forecast.run import forecast as forecast
     from jaxstaff.workflows.plan.result import Plan as Plan
     from jaxstaff.workflows.schedule.result import Schedule as Schedule
     from jaxstaff.workflows.schedule.run import schedule as schedule
@@ -52,6 +53,7 @@ _HOMES = {
     "fit": "workflows.fit.run",
     "Fit": "workflows.fit.result",
     "load": "workflows.fit.result",
+    "forecast": "workflows.forecast.run",
     "Forecast": "workflows.forecast.result",
     "plan": "jobs.plan",
     "Plan": "workflows.plan.result",
@@ -77,7 +79,7 @@ _HOMES = {
     "demo": "jobs.demo",
     "Demo": "jobs.demo",
 }
-_KERNELS = ("fitting", "models", "queueing", "simulation", "staffing")
+_KERNELS = ("fitting", "forecasting", "models", "queueing", "simulation", "staffing")
 
 __all__ = list(_HOMES)
 __version__ = version.VERSION

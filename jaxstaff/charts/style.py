@@ -42,6 +42,14 @@ def panels(charts: Sequence[Chart]) -> Figure:
     return figure
 
 
+def stacked(charts: Sequence[Chart]) -> Figure:
+    """One figure of wide `charts`, each above the next."""
+    figure = Figure(figsize=(2 * _SIZE[0], _SIZE[1] * len(charts)), layout="constrained")
+    for place, chart in enumerate(charts):
+        chart(figure.add_subplot(len(charts), 1, place + 1))
+    return figure
+
+
 def svg(chart: Chart, name: str) -> str:
     """A chart as an `<svg>` element whose ids are its own, the same on every run."""
     figure = Figure(figsize=_SIZE, layout="constrained")

@@ -14,6 +14,7 @@ _NAMES = (
     "demo",
     "read",
     "fit",
+    "forecast",
     "plan",
     "schedule",
     "backtest",

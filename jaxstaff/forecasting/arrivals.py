@@ -97,7 +97,7 @@ def forecast_arrivals(
     trust = by_week(trust)[past[0] :]
     ordinary = (trust >= _TRUSTED) & ~by_week(special)[past[0] :] & (behind[past[0] :] > 1)[:, None]
     moving = (by_week(level.left_out)[past[0] :] * volumes[None])[..., None] * shares[len(targets) :]
-    open_ = _open_slots(by_week(counts), active, mean[len(past)])
+    open_ = _open_slots(by_week(counts), ~jnp.isnan(by_week(counts)).all((1, 2)), mean[len(past)])
 
     def daily(weekly: Array) -> Array:
         return weekly.reshape(-1, *weekly.shape[2:])
@@ -119,12 +119,12 @@ def usual_counts(counts: Float[Array, "days slots"], special: Bool[Array, " days
     return ratio((weight * by_week(jnp.nan_to_num(counts))).sum(0), weight.sum(0))
 
 
-def _open_slots(counts: Array, active: Array, mean: Array) -> Bool[Array, "7 slots"]:
+def _open_slots(counts: Array, observed: Array, mean: Array) -> Bool[Array, "7 slots"]:
     """False where a weekday's slot has lately been missing, or empty for longer than chance explains."""
-    from_end = jnp.cumsum(active[::-1])[::-1]
-    since = jnp.where(counts > 0, from_end[:, None, None] - 1, active.sum()).min(0)
-    idle = since >= jnp.minimum(_CLOSED_WEEKS, active.sum())
-    lately = active & (from_end <= _CLOSED_WEEKS)
+    from_end = jnp.cumsum(observed[::-1])[::-1]
+    since = jnp.where(counts > 0, from_end[:, None, None] - 1, observed.sum()).min(0)
+    idle = since >= jnp.minimum(_CLOSED_WEEKS, observed.sum())
+    lately = observed & (from_end <= _CLOSED_WEEKS)
     missing = (jnp.isnan(counts) | ~lately[:, None, None]).all(0)
     # The empty slots at either end of a day are judged together, since each alone may expect little.
     lost = since * mean

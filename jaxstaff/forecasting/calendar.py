@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 WEEK = 7
 YEAR = 365.2425
+# The weeks that a history must span before the same weeks of earlier years are consulted.
+SEASONED_WEEKS = 40
 
 
 class Calendar(NamedTuple):

@@ -14,7 +14,7 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxstaff.forecasting.arrays import by_week, delayed, ratio, solve, window_sum
-from jaxstaff.forecasting.calendar import WEEK, Calendar
+from jaxstaff.forecasting.calendar import SEASONED_WEEKS, WEEK, Calendar
 
 # Half-lives in weeks.
 _HALF_LIVES = {"long": 52.0, "recent": 4.0, "latest": 0.7}
@@ -130,7 +130,7 @@ def forecast_shares(
         long=long,
         recent=recent,
         latest=latest,
-        season=_season(days, len(holidays)) if weeks > _YEAR_WEEKS - _SEASON_WEEKS else None,
+        season=_season(days, len(holidays)) if weeks >= SEASONED_WEEKS else None,
         named=named,
         age=jnp.minimum(jnp.cumsum(ratio(ordinary.sum(1), (volumes > 0).sum())), 2 * _HALF_LIVES["long"]),
         likeness=_likeness(usual, ratio((misfit * ordinary).sum(0), ordinary.sum(0))),
@@ -188,9 +188,11 @@ def _discounted(days: Sums) -> list[Sums]:
 
 
 def _season(days: Sums, weeks: int) -> Sums:
+    seasoned = days.totals[: len(days.totals) - SEASONED_WEEKS + 1].any()
+
     def earlier(part: Array) -> Array:
         years = [delayed(part, _YEAR_WEEKS * year, weeks) for year in range(1, _SEASON_YEARS + 1)]
-        return window_sum(sum(years[1:], years[0]), _SEASON_WEEKS)
+        return seasoned * window_sum(sum(years[1:], years[0]), _SEASON_WEEKS)
 
     return Sums(*map(earlier, days))
 

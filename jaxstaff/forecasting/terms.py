@@ -13,7 +13,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from jaxstaff.forecasting.arrays import by_week, delayed, every_week, ratio, window_sum
-from jaxstaff.forecasting.calendar import WEEK, YEAR, Calendar
+from jaxstaff.forecasting.calendar import SEASONED_WEEKS, WEEK, YEAR, Calendar
 
 
 class Prior(NamedTuple):
@@ -140,9 +140,10 @@ def design(
         Term(columns(first, _next_working(delayed(first, 1), working), last), "turn of month"),
     ]
     offset = -_HOLIDAY_FALL * holiday * above_quietest
-    if len(values) >= _ANNUAL_DAYS:
-        supported = seen[: len(seen) - _ANNUAL_DAYS + 1].any()
-        ordinary = seen & ~(holiday | event)[: len(seen)]
+    if len(values) >= WEEK * SEASONED_WEEKS:
+        span = (jnp.cumsum(seen) > 0).sum()
+        supported = span >= _ANNUAL_DAYS
+        ordinary = (span >= WEEK * SEASONED_WEEKS) & seen & ~(holiday | event)[: len(seen)]
         echoes = _echoes(values, ordinary, jnp.asarray(calendar.year_length))
         offset += 0.8 * echoes.recurring * ~holiday
         terms += [
@@ -152,7 +153,7 @@ def design(
     if calendar.holidays.shape[1]:
         bridge = after & before | working & _between_days_off(day_off, working)
         terms += [
-            Term(columns(holiday * busy), start=0.15),
+            Term(columns(holiday * busy), start=0.3),
             Term(columns(holiday * above_quietest), start=0.3),
             Term(columns(after, before, bridge), start=0.07),
             Term(_shared_out(calendar.holidays, dtype) * busy[:, None], "holiday"),

@@ -6,11 +6,17 @@ from typing import Any, Literal
 
 import jax
 
-Purpose = Literal["quick", "chunked", "long"]
+Purpose = Literal["quick", "light", "chunked", "long"]
 
 _OPTIONS: dict[Purpose, dict[str, Any]] = {
     # For a small job: a quarter of the time to compile, and code about a third as fast.
     "quick": {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False},
+    # For loops over small matrices, which run as fast this way and compile in half the time.
+    "light": {
+        "xla_backend_optimization_level": 1,
+        "xla_cpu_use_fusion_emitters": False,
+        "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    },
     # For chunks that have a core each, where splitting small loops among threads only makes them spin.
     "chunked": {"xla_disable_hlo_passes": "cpu-parallel-task-assigner", "xla_cpu_prefer_vector_width": 512},
     # For one long call, which may use every core.

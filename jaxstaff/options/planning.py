@@ -8,6 +8,7 @@ from jaxstaff.common.units import Span
 from jaxstaff.options.catalogue import BASELINE_RULE, DEFAULT_RULE, RULE_MODULES
 from jaxstaff.options.declaration import Option, declared, group
 from jaxstaff.options.fitting import FitOptions
+from jaxstaff.options.forecasting import ForecastingOptions
 from jaxstaff.options.running import SeedOption
 from jaxstaff.options.scheduling import RequireOption, ShiftOptions
 from jaxstaff.options.staffing import (
@@ -38,7 +39,7 @@ class RuleOption(TypedDict, total=False):
     rule: Annotated[str, Option("NAME", f"One of {', '.join(RULE_MODULES)}.", DEFAULT_RULE)]
 
 
-class PlanningOptions(RuleOption, SettingOptions, FitOptions, total=False):
+class PlanningOptions(RuleOption, ForecastingOptions, SettingOptions, FitOptions, total=False):
     """From a history to agents."""
 
 
@@ -108,7 +109,7 @@ _Listed = Union[str, Sequence[Any], "NDArray[Any]", None]
 _SWEPT = declared(SettingOptions)
 
 
-class SweepOptions(RuleOption, FixedOptions, FitOptions, total=False):
+class SweepOptions(RuleOption, ForecastingOptions, FixedOptions, FitOptions, total=False):
     """Those of a plan, with a list for any of these."""
 
     growth: Annotated[float | _Listed, _SWEPT["growth"]]

@@ -53,7 +53,8 @@ class FileOptions(TypedDict, total=False):
         Any, Option("FILE|DATES", "Dates and ranges A..B to leave out, or a file of them.", path="maybe")
     ]
     holidays: Annotated[
-        str | None, Option("US", "A country or region, such as GB-ENG, whose public holidays are left out.")
+        str | None,
+        Option("US", "A region such as US or GB-ENG. Its holidays are left out; --ahead learns them."),
     ]
     timezone: Annotated[str | None, Option("ZONE", "Convert times to this zone.")]
     profile: Annotated[str, Option("weekday|day", "One profile of rates a weekday, or one in all.", "weekday")]

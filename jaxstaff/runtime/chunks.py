@@ -40,8 +40,9 @@ def map_chunks(
     Every input from `take` and every output has the items on its first axis, and no item may affect
     another. Each device gets one chunk of them at a time, and the last chunk is padded with repeats.
     """
-    devices, size, quick = chunking
-    compiled = Kernel(kernel, tuple(sorted(static.items())), devices, "quick" if quick else "chunked")
+    devices, size = chunking.devices, chunking.size
+    purpose = chunking.purpose or ("quick" if chunking.quick else "chunked")
+    compiled = Kernel(kernel, tuple(sorted(static.items())), devices, purpose)
     width, placed = size * len(devices), in_float64(jax.device_put)(shared, compiled.sharding(1))
 
     @in_float64

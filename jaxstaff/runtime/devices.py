@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxstaff.common import units
 from jaxstaff.common.errors import InputError, choice
+from jaxstaff.numerics.compiling import Purpose
 
 # The working set of one chunk on a CPU, where more only overflows the caches.
 _CPU_BYTES = 2**27
@@ -17,11 +18,15 @@ _FEW = 16
 
 
 class Chunking(NamedTuple):
-    """Where a kernel runs, the items that each device takes at once, and whether to compile for a small job."""
+    """Where a kernel runs, the items that each device takes at once, and whether to compile for a small job.
+
+    A kernel that knows better how it should be compiled names its `purpose`.
+    """
 
     devices: tuple[jax.Device, ...]
     size: int
     quick: bool = False
+    purpose: Purpose | None = None
 
 
 @dataclass(frozen=True)

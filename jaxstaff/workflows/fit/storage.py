@@ -4,6 +4,7 @@
 """
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from jaxstaff.common import version
 from jaxstaff.common.errors import InputError
 from jaxstaff.common.files import PathLike, protect, staged
 from jaxstaff.tables.counts import CallLog, Counts
+from jaxstaff.tables.merging import holidays_of, merged
 from jaxstaff.tables.write import write_parquet
 from jaxstaff.workflows.fit.method import FitMethod
 from jaxstaff.workflows.fit.profiles import Profiles
@@ -22,6 +24,8 @@ VERSION = 1
 _FORMAT = "jaxstaff fit"
 _MANIFEST = "manifest.json"
 _TABLES = ("estimates", "profiles", "grid", "gains", "history", "calls")
+# The days that --holidays left out. The manifest's `rows` does not list them, so older readers pass them over.
+_HOLIDAY_TABLES = ("holiday_history", "holiday_calls")
 _HISTORY = {"counts": "values", "handle_time": "_handle_time", "parts": "_parts"}
 
 
@@ -37,7 +41,8 @@ def check_target(path: PathLike, sources: tuple[str, ...]) -> None:
     protect(path, sources)
     if Path(path).is_dir():
         held = {entry.name for entry in Path(path).iterdir()}
-        if held and (_MANIFEST not in held or not held <= {_MANIFEST, *(f"{name}.parquet" for name in _TABLES)}):
+        own = {_MANIFEST, *(f"{name}.parquet" for name in _TABLES + _HOLIDAY_TABLES)}
+        if held and (_MANIFEST not in held or not held <= own):
             raise InputError(f"{path} holds files that are not part of a saved fit; choose a new or empty folder.")
 
 
@@ -60,16 +65,18 @@ def save(path: PathLike, fit: dict[str, Any]) -> None:
         "notices": list(fit["notices"]),
     }
     if (history := fit["_history"]) is not None:
-        arrays = {name: getattr(history, field) for name, field in _HISTORY.items()}
-        frames["history"] = pl.DataFrame({name: a.reshape(len(a), -1) for name, a in arrays.items() if a is not None})
-        if history._log is not None:
-            frames["calls"] = pl.DataFrame({name: a for name, a in vars(history._log).items() if a is not None})
+        frames |= _history_frames(history)
         dates = None if history.dates is None else history.dates.astype(str).tolist()
         manifest["history"] = {"dates": dates, "profile": history.profile}
+        if history._holidays is not None:
+            left_out = holidays_of(history)
+            manifest["holidays"] = {"region": history._holidays, "dates": left_out.dates.astype(str).tolist()}  # type: ignore[union-attr]
+            if left_out.values.size:
+                frames |= {f"holiday_{name}": frame for name, frame in _history_frames(left_out).items()}
     with staged(path, folder=True) as scratch:
         for name, frame in frames.items():
             write_parquet(frame, scratch / f"{name}.parquet")
-        rows = {name: len(frame) for name, frame in frames.items()}
+        rows = {name: len(frame) for name, frame in frames.items() if name in _TABLES}
         (scratch / _MANIFEST).write_text(json.dumps(manifest | {"rows": rows}, indent=1), encoding="utf-8")
 
 
@@ -99,6 +106,9 @@ def load(path: PathLike) -> dict[str, Any]:
             estimates["series"].unique(maintain_order=True)
         ) != profiles.series:
             raise ValueError("its files do not belong together")
+        history = _history(frames, manifest["history"], profiles) if "history" in frames else None
+        if history is not None and "holidays" in manifest:
+            history = _with_holidays(history, folder, manifest["holidays"], profiles)
         return {
             "table": estimates.drop("covariance"),
             "notices": tuple(manifest["notices"]),
@@ -107,7 +117,7 @@ def load(path: PathLike) -> dict[str, Any]:
             "_profiles": profiles,
             "_method": _method(manifest, estimates),
             "_sources": (str(folder.resolve()),),
-            "_history": _history(frames, manifest["history"], profiles) if "history" in frames else None,
+            "_history": history,
         }
     except InputError:
         raise
@@ -130,6 +140,23 @@ def _method(manifest: dict[str, Any], estimates: pl.DataFrame) -> FitMethod:
             if round(row["aic"] / 2 + row["loglik"]) == 1 + (row["lags"] > 0):
                 lags = row["lags"]
     return FitMethod(models, manifest["method"], optimizer, manifest["fit_hours"], lags)
+
+
+def _history_frames(history: Counts) -> dict[str, pl.DataFrame]:
+    arrays = {name: getattr(history, field) for name, field in _HISTORY.items()}
+    frames = {"history": pl.DataFrame({name: a.reshape(len(a), -1) for name, a in arrays.items() if a is not None})}
+    if history._log is not None:
+        frames["calls"] = pl.DataFrame({name: a for name, a in vars(history._log).items() if a is not None})
+    return frames
+
+
+def _with_holidays(history: Counts, folder: Path, about: dict[str, Any], profiles: Profiles) -> Counts:
+    whole = history
+    if about["dates"]:
+        names = ("history",) if history._log is None else ("history", "calls")
+        frames = {name: pl.read_parquet((folder / f"holiday_{name}.parquet").read_bytes()) for name in names}
+        whole = merged(history, _history(frames, about | {"profile": history.profile}, profiles))
+    return replace(history, _holidays=about["region"], _with_holidays=whole)
 
 
 def _history(frames: dict[str, pl.DataFrame], about: dict[str, Any], profiles: Profiles) -> Counts:

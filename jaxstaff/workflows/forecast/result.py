@@ -1,7 +1,9 @@
 """The demand to be staffed. Everything after the fit reads this, and never the inside of a `Fit`."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
@@ -13,6 +15,11 @@ from jaxstaff.workflows.base.grid import Grid
 from jaxstaff.workflows.base.result import place_of
 from jaxstaff.workflows.fit.method import FitMethod
 from jaxstaff.workflows.fit.result import Fit
+from jaxstaff.workflows.forecast.past import Past
+from jaxstaff.workflows.forecast.table import forecast_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,6 +44,11 @@ class Forecast:
         history: the counts that were fitted; None if they were streamed.
         fit: the fit that this was made from. A part of a job has none.
         notices: the warnings that bear on it.
+        past: for dates, the same method's forecasts of the history's last weeks.
+        special_days: for dates, the holidays and events among them: `series`, `date`, `day`, `name`, `kind`, the
+            day's forecast `arrivals`, and how many days of that name the history has `seen`.
+        asked: the options that chose the dates and the special days. A part of a job has none.
+        quantiles: those that `table` shows.
     """
 
     series: tuple[str, ...]
@@ -57,6 +69,22 @@ class Forecast:
     history: Counts | None = None
     fit: Fit | None = None
     notices: tuple[str, ...] = ()
+    past: Past | None = None
+    special_days: pl.DataFrame | None = None
+    asked: Mapping[str, Any] | None = None
+    quantiles: tuple[float, ...] = ()
+
+    @cached_property
+    def table(self) -> pl.DataFrame:
+        """One row an open slot: the expected `arrivals`, the `sd` of its count, and any quantiles of that count."""
+        return forecast_table(self)
+
+    def plot(self, series: str | None = None) -> "Figure":
+        """One series' recent history, and its forecast with a 90% band: by day, and by slot for the first days."""
+        from jaxstaff.charts import style
+        from jaxstaff.workflows.forecast.charts import forecast_charts
+
+        return style.stacked(forecast_charts(self.only(series)))
 
     @property
     def fitted(self) -> NDArray[np.bool_]:
@@ -69,8 +97,18 @@ class Forecast:
         arrays: dict[str, Any] = {
             name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)
         }
-        past = self.history._select(rows) if history and self.history is not None else None
-        return replace(self, series=self.series[rows], models=self.models[rows], history=past, fit=None, **arrays)
+        names, special = self.series[rows], self.special_days
+        return replace(
+            self,
+            series=names,
+            models=self.models[rows],
+            history=self.history._select(rows) if history and self.history is not None else None,
+            fit=None,
+            past=None if self.past is None else self.past.select(rows),
+            special_days=None if special is None else special.filter(pl.col("series").is_in(names)),
+            asked=None,
+            **arrays,
+        )
 
     def split(self, size: int, *, history: bool) -> list["Forecast"]:
         """Parts of at most `size` series, with their `history` or without."""

@@ -4,20 +4,32 @@ from collections.abc import Mapping
 from typing import Any
 
 from jaxstaff.common import notices
+from jaxstaff.common.errors import InputError
 from jaxstaff.options.declaration import only
 from jaxstaff.options.fitting import MethodOptions
+from jaxstaff.options.forecasting import ForecastingOptions
 from jaxstaff.options.reading import ReadingOptions
 from jaxstaff.runtime.parts import Execution
 from jaxstaff.workflows.fit.run import as_fit
 from jaxstaff.workflows.forecast.result import Forecast
 from jaxstaff.workflows.forecast.weekly import weekly
+from jaxstaff.workflows.options.idle import idle
 
 
 def forecast_of(data: Any, options: Mapping[str, Any], execution: Execution) -> Forecast:
-    """`data` if it is a forecast, and otherwise that of a fit, a saved fit or a history."""
+    """`data` if it is a forecast, and otherwise that of a fit, a saved fit or a history: with `ahead`, of dates."""
     if isinstance(data, Forecast):
-        if not (only(MethodOptions, options) or only(ReadingOptions, options)):
+        if not any(only(group, options) for group in (MethodOptions, ReadingOptions, ForecastingOptions)):
             notices.recall(data.notices)
             return data
+        if data.fit is None:
+            raise InputError("This forecast is a part of another, and cannot be made again with other options.")
+        options = {**(data.asked or {}), **{name: value for name, value in options.items() if value is not None}}
         data = data.fit
+    if options.get("ahead") is not None:
+        # The weekly plan should not wait for the forecast's kernels to be imported.
+        from jaxstaff.workflows.forecast.ahead import forecast_ahead
+
+        return forecast_ahead(data, options, execution)
+    idle(options, ["events"], "without --ahead")
     return weekly(as_fit(data, options, execution))

@@ -1,5 +1,7 @@
 """The simplest forecast: the history's average week, or day, for ever."""
 
+from typing import Any
+
 import numpy as np
 
 from jaxstaff.workflows.fit.result import Fit
@@ -9,7 +11,7 @@ from jaxstaff.workflows.forecast.result import Forecast
 def weekly(fit: Fit) -> Forecast:
     """The forecast in which each slot keeps its mean rate."""
     profiles, chosen = fit._profiles, fit._chosen
-    arrays = profiles.arrays
+    arrays: dict[str, Any] = profiles.arrays
     seen = arrays["observed"] > 0
     return Forecast(
         series=profiles.series,

@@ -1,0 +1,183 @@
+"""A dated forecast as a job: in parts of the series, on the devices and workers, and kept for resuming."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from jaxstaff.common import notices
+from jaxstaff.common.errors import InputError
+from jaxstaff.options.declaration import only
+from jaxstaff.options.fitting import MethodOptions
+from jaxstaff.options.forecasting import ForecastingOptions
+from jaxstaff.runtime.devices import Local
+from jaxstaff.runtime.parts import Execution, Frames, joined
+from jaxstaff.tables.calendars import Dates
+from jaxstaff.tables.counts import Counts
+from jaxstaff.tables.dataset import HistoryPart, loaded
+from jaxstaff.workflows.base.grid import Grid
+from jaxstaff.workflows.fit import storage
+from jaxstaff.workflows.fit.method import FitMethod
+from jaxstaff.workflows.fit.result import Fit, load
+from jaxstaff.workflows.fit.run import as_fit, history_in_parts
+from jaxstaff.workflows.forecast.about_mean import FEWEST_DAYS
+from jaxstaff.workflows.forecast.dated import dated, whole
+from jaxstaff.workflows.forecast.horizon import Extent, Horizon
+from jaxstaff.workflows.forecast.past import Past
+from jaxstaff.workflows.forecast.result import Forecast
+from jaxstaff.workflows.forecast.special import SpecialDays
+from jaxstaff.workflows.forecast.special_ahead import warn_of_unseen
+from jaxstaff.workflows.forecast.window import Room, Window
+from jaxstaff.workflows.options.idle import idle
+
+_PART = 1024
+_FAILURES = {
+    "unconverged": "the optimiser did not converge; try --optimizer scoring and --precision float64",
+    "empty": "there are no arrivals in the last 26 weeks",
+    "short": "there is too little history. A dated forecast needs three weeks of it within the last 26",
+    "invalid": "a count is negative or infinite",
+}
+
+
+def forecast_ahead(data: Any, options: Mapping[str, Any], execution: Execution) -> Forecast:
+    """The forecast that the option `ahead` asks of a history, a fit or a saved fit."""
+    with notices.collecting() as heard:
+        horizon, special = Horizon.of(options["ahead"]), SpecialDays.of(options)
+        if isinstance(data, list | tuple) and len(data) == 1:
+            data = data[0]
+        if storage.folder_of(data):
+            data = load(data)
+        idle(options, ["profile"], "on a dated forecast, which always tells the weekdays apart")
+        # These describe the days, and so apply to a history that is read already.
+        described = ("holidays", "date_order") if options.get("events") is not None else ("holidays",)
+        if isinstance(data, Counts | Fit):
+            options = {name: value for name, value in options.items() if name not in described}
+        history, parts, extent = _opened(data, options, execution)
+        if history is not None:
+            special = special.beside(history)
+        dates = horizon.dates(extent)
+        if (days := (extent.origin - extent.first).days) < FEWEST_DAYS:
+            raise InputError(
+                f"A dated forecast needs three weeks of history, and this has {days} days. "
+                "Without --ahead, a plan repeats the average week."
+            )
+        if history is None or isinstance(data, Fit):
+            fit = as_fit(data, options, execution)
+        else:
+            fit = as_fit(history, only(MethodOptions, options), execution)
+        special.check_series(fit.series)
+        grid, room = fit._profiles.grid, Room.of([(extent, dates)], fit.series, special)
+        task = partial(_part, grid=grid, extent=extent, dates=dates, special=special, room=room, method=fit._method)
+        result = _assembled(execution.run("Forecast", task, parts), fit, grid.on(dates))
+        result = _with_rows(result, extent, horizon.closing(extent))
+        _remark(result, extent, special)
+    asked = only(ForecastingOptions, options) | ({"holidays": special.region} if special.region else {})
+    return replace(result, notices=tuple(heard), asked=asked)
+
+
+def _opened(data: Any, options: Mapping[str, Any], execution: Execution) -> tuple[Counts | None, list[Any], Extent]:
+    """The history unless it is streamed, its parts, and where it ends. All series share that origin."""
+    if isinstance(data, Fit):
+        if data._history is None:
+            raise InputError("This fit was streamed and keeps no history to forecast from; give the data in its place.")
+        data, options = data._history, {}
+    history, parts = history_in_parts(data, options, execution, _PART)
+    if history is not None:
+        return history, parts, Extent.of(whole(history))
+    ends = joined(execution.run("Dates", partial(_extent), parts), "extent")
+    return None, parts, Extent.covering([Extent(*row) for row in ends.iter_rows()])
+
+
+def _extent(part: HistoryPart, *, local: Local) -> Frames:
+    return {"extent": pl.DataFrame([Extent.of(whole(loaded(part)))], orient="row")}
+
+
+def _part(
+    part: HistoryPart,
+    *,
+    grid: Grid,
+    extent: Extent,
+    dates: Dates,
+    special: SpecialDays,
+    room: Room,
+    method: FitMethod,
+    local: Local,
+) -> Frames:
+    found = dated(Window(whole(loaded(part)), grid, extent, special, room, local), dates, special, method)
+    assert found.past is not None and found.special_days is not None
+
+    def flattened(holder: Forecast | Past) -> pl.DataFrame:
+        arrays = {name: value for name, value in vars(holder).items() if isinstance(value, np.ndarray)}
+        return pl.DataFrame({name: value.reshape(len(value), -1) for name, value in arrays.items()})
+
+    return {
+        "models": found.models,
+        "arrays": flattened(found).drop("listed"),
+        "past": flattened(found.past),
+        "past_grid": found.past.grid.to_frame().with_columns(lead=found.past.lead),
+        "special_days": found.special_days,
+    }
+
+
+def _assembled(results: Sequence[Frames], fit: Fit, grid: Grid) -> Forecast:
+    """One forecast from the frames of its parts."""
+
+    def arrays(name: str, shapes: Mapping[str, tuple[int, ...]]) -> dict[str, Any]:
+        found = {column.name: column.to_numpy(writable=True) for column in joined(results, name)}
+        return {key: value.reshape(len(value), *shapes.get(key, value.shape[1:])) for key, value in found.items()}
+
+    by_slot = dict.fromkeys(("rates", "rate_variance", "handle", "lowest", "highest"), (-1, grid.slots))
+    own = arrays("arrays", by_slot | {"covariance": (3, 3), "drift": (), "patience": ()})
+    past = arrays("past", dict.fromkeys(("counts", "expected"), (-1, grid.slots)))
+    about = results[0]["past_grid"]
+    return Forecast(
+        series=fit.series,
+        grid=grid,
+        models=joined(results, "models"),
+        listed=own["rates"] > 0,
+        method=fit._method,
+        history=fit._history,
+        fit=fit,
+        past=Past(Grid.from_frame(about), about["lead"][0], **past),
+        special_days=joined(results, "special_days"),
+        **own,
+    )
+
+
+def _with_rows(forecast: Forecast, extent: Extent, closing: float) -> Forecast:
+    """The forecast without the slots after `closing` on its last day, and with rows for the series that failed."""
+    rates = forecast.rates.copy()
+    rates[:, -1, forecast.grid.starts >= closing] = 0
+    failed = forecast.models.filter(~pl.col("best"))
+    if len(failed) == len(forecast.series):
+        raise InputError(f"No series could be forecast. {_failures(failed)}")
+    if not rates.any():
+        raise InputError(f"No slot is open {forecast.grid.period} within --ahead. The history ends {extent}.")
+    listed = np.where(forecast.fitted[:, None, None], rates > 0, rates.any(0, keepdims=True))
+    return replace(forecast, rates=rates, listed=listed)
+
+
+def _failures(failed: pl.DataFrame) -> str:
+    return " ".join(
+        f"Status {status} ({notices.some(rows['series'].to_list())}): {_FAILURES[status]}."
+        for (status,), rows in failed.group_by("status", maintain_order=True)
+    )
+
+
+def _remark(forecast: Forecast, extent: Extent, special: SpecialDays) -> None:
+    if len(failed := forecast.models.filter(~pl.col("best"))):
+        notices.warn(f"{len(failed):,} of {len(forecast.series):,} series are not forecast. {_failures(failed)}")
+    if len(shut := np.flatnonzero(forecast.fitted & ~forecast.rates.any((1, 2)))):
+        names = notices.some([forecast.series[row] for row in shut])
+        notices.warn(f"Series {names} has lately had no arrivals at these times, and is forecast as closed.")
+    assert forecast.special_days is not None
+    warn_of_unseen(forecast.special_days)
+    updated = " The rest of that day is updated from its slots so far." if extent.until else ""
+    holidays = " It keeps the history's holidays, and learns from them." if special.region else ""
+    notices.inform(
+        f"Forecast: {forecast.rates.sum() * forecast.grid.slot:,.0f} arrivals {forecast.grid.period}, from a history "
+        f"that ends {extent}.{updated}{holidays}"
+    )

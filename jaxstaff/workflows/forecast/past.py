@@ -1,0 +1,38 @@
+"""How a dated forecast's method did on the last weeks of its own history."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxstaff.workflows.base.arrays import Floats
+from jaxstaff.workflows.base.grid import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Past:
+    """Up to 26 weeks before the origin, each forecast from the days before an earlier origin.
+
+    Arrays have the series on their first axis, and NaN where nothing is known.
+
+    Attributes:
+        grid: their consecutive dates.
+        lead: the whole weeks between each week and its origin.
+        counts: by slot, the arrivals that came. Holidays and unusual days are among them.
+        expected: by slot, the arrivals that were forecast.
+        rate_variance: by day, the relative variance that the forecast gave to its own error.
+        trust: by day, the weight that the forecast gives it: 1, less in a storm or an outage, and 0 if it is missing.
+        today: by slot, the counts so far on the origin's day.
+    """
+
+    grid: Grid
+    lead: int
+    counts: Floats
+    expected: Floats
+    rate_variance: Floats
+    trust: Floats
+    today: Floats
+
+    def select(self, rows: slice) -> "Past":
+        """Some of the series."""
+        arrays = {name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+        return Past(self.grid, self.lead, **arrays)
