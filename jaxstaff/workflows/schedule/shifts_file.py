@@ -10,7 +10,7 @@ from typing import Any
 from jaxstaff.common import notices, units
 from jaxstaff.common.errors import InputError
 from jaxstaff.common.toml import read_toml
-from jaxstaff.tables.calendars import _weekdays
+from jaxstaff.tables.calendars import weekday_numbers
 from jaxstaff.workflows.schedule.shifts import Break, Shift, Shifts, Week, Window
 
 _FILE_KEYS = ("shift", "seats", "days_a_week", "full_time")
@@ -110,7 +110,7 @@ def _windows(written: Any) -> tuple[Window, ...] | None:
 def _days(written: Any) -> frozenset[int]:
     items = written if isinstance(written, list | tuple) else [written]
     try:
-        days = frozenset(_weekdays(",".join(map(str, items))))
+        days = frozenset(weekday_numbers(",".join(map(str, items)), "days"))
     except InputError:
         days = frozenset()
     if not days:
