@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 
 import jaxstaff as js
 from jaxstaff.cli import app
-from tests.support import centre, long_frame
+from tests.support import centre, long_frame, weekday_centre
 
 # Compiling is most of the suite's time, so XLA optimises less here unless XLA_FLAGS is set, even to nothing.
 # A flag that this version of XLA does not know would end the process, so they are tried in another one first.
@@ -27,6 +27,7 @@ if "XLA_FLAGS" not in os.environ:
     )
     os.environ["XLA_FLAGS"] = "" if trial.returncode else LIGHT["XLA_FLAGS"]
 
+KERNELS = ("numerics", "models", "queueing", "fitting", "forecasting", "simulation", "staffing")
 jax.config.update("jax_enable_x64", True)
 # Tracing makes many small objects that all live on.
 gc.set_threshold(200_000)
@@ -49,6 +50,13 @@ def compilation_cache(tmp_path_factory):
     os.environ["JAX_COMPILATION_CACHE_MAX_SIZE"] = str(2**32)
 
 
+@pytest.fixture(scope="module", autouse=True)
+def strict_kernels(request):
+    """In the kernels' tests, arrays of different ranks may not broadcast unless the code says so."""
+    strict = request.path.parent.name in KERNELS
+    jax.config.update("jax_numpy_rank_promotion", "raise" if strict else "allow")
+
+
 @pytest.fixture(scope="session")
 def history():
     """One over-dispersed series: 42 dated days of 12 half-hours. Most tests share its shape, and so its kernels."""
@@ -63,6 +71,17 @@ def fitted(history):
 @pytest.fixture(scope="session")
 def planned(fitted):
     return js.plan(fitted, service="5m", delay=0.05)
+
+
+@pytest.fixture(scope="session")
+def week():
+    """As `history`, with weekday profiles, the default for a file: each weekday has the volume of `BY_WEEKDAY`."""
+    return weekday_centre()
+
+
+@pytest.fixture(scope="session")
+def week_plan(week):
+    return js.plan(week, service="5m", delay=0.05)
 
 
 @pytest.fixture(scope="session")

@@ -11,6 +11,7 @@ import jaxstaff as js
 
 ROOT = Path(__file__).parent.parent
 RATES = 200 + 700 * np.sin(np.linspace(0.1, 2.9, 12)) ** 2
+BY_WEEKDAY = np.array([1.6, 1.2, 1.0, 1.0, 0.9, 0.5, 0.3])
 
 
 def reference(name):
@@ -54,6 +55,13 @@ def centre(series, seed=0, days=42):
     return js.Counts.from_array(
         values, "30m", series=names, start="08:00", dates=np.datetime64("2025-03-03") + np.arange(days)
     )
+
+
+def weekday_centre(seed=0, weeks=6):
+    rng = np.random.default_rng(seed)
+    values = np.stack([gaussian_counts(rng, weeks, RATES * volume) for volume in BY_WEEKDAY], 1).reshape(-1, 12)
+    dates = np.datetime64("2025-03-03") + np.arange(7 * weeks)
+    return js.Counts.from_array(values, "30m", series=["queue"], start="08:00", dates=dates, profile="weekday")
 
 
 def long_frame(counts):

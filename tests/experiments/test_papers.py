@@ -39,7 +39,8 @@ def test_offered_load_is_table_6():
         [0.12, 0.10, 0.093, 0.055, 0.048, 0.044, 0.017, 0.015, 0.014],
         [0.13, 0.11, 0.10, 0.068, 0.060, 0.056, 0.016, 0.015, 0.014],
     ]
-    np.testing.assert_allclose(found["all_busy_probability"], np.ravel(published), atol=0.02)
+    error = np.abs(found["all_busy_probability"].to_numpy() - np.ravel(published))
+    np.testing.assert_array_less(error, np.minimum(0.02, 0.35 * np.ravel(published)))
 
 
 def test_slope_is_flatter_at_about_the_same_hours():

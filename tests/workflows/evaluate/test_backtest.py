@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from polars.testing import assert_frame_equal
@@ -53,8 +55,17 @@ def test_no_test_day_reaches_the_fit(history):
         ({"train": "..2030-01-01"}, "No day is left"),
         ({"refit": "1w"}, "--rolling"),
         ({"train": "March"}, "not a range"),
+        ({"rolling": True, "train": "2025-04-01..", "test": "..2025-03-20"}, "no test day with training days before"),
     ],
 )
 def test_bad_splits_name_the_cause(history, split, cause):
     with pytest.raises(js.InputError, match=cause):
         js.backtest(history, service="5m", delay=0.1, **split)
+
+
+def test_notices_hold_the_readers_warnings_and_the_growth_warning(history):
+    read = replace(history, notices=("The reader warned.",))
+    found = js.backtest(read, service="5m", delay=0.1, rule="erlang", growth=1.2).notices
+    assert "The reader warned." in found
+    assert "--growth raises the plans, and the test days are replayed as they were." in found
+    assert "The reader warned." in js.diagnose(read).notices

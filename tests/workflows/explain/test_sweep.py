@@ -12,3 +12,10 @@ def test_a_sweep_is_its_plans(fitted, cli, calls_csv):
         )
     assert len(result.plot().axes[0].lines) == 4
     assert len(cli.table("sweep", calls_csv, "--profile", "day", "--service", "5m", "--delay", "5%,10%")) == 2
+
+
+def test_service_levels_that_differ_only_in_their_time_show_it(fitted):
+    result = js.sweep(fitted, service="5m", service_level="80/20s,80/120s")
+    assert result.table.select("target_service_level", "target_within_s").rows() == [(0.8, 20), (0.8, 120)]
+    assert result.table["agent_hours"][0] > result.table["agent_hours"][1]
+    assert [line.get_label()[-5:] for line in result.plot().axes[0].lines] == [" 20 s", "120 s"]
