@@ -21,8 +21,6 @@ if TYPE_CHECKING:
 else:
     Table = Any
 
-# A command's own headings come before these.
-_LAST_HEADINGS = ("Service", "Targets", "Rules", "Data", "Fit", "Run", "General")
 HISTORY = ("DATA...", "Files of arrivals (CSV, TSV, gzip, xlsx, Parquet), or - for standard input.")
 OPTIONAL_HISTORY = ("[DATA...]", "Files of arrivals, in place of the parameters.")
 HISTORY_OR_FIT = ("DATA...|FIT", "Files of arrivals, or a saved fit.")
@@ -53,14 +51,7 @@ class Command:
 
     @property
     def options(self) -> dict[str, Option]:
-        """In the order of `--help`."""
-        options = declared(self.flags) | declared(_Common)
-
-        def rank(name: str) -> int:
-            heading = options[name].heading
-            return _LAST_HEADINGS.index(heading) if heading in _LAST_HEADINGS else -1
-
-        return {name: options[name] for name in sorted(options, key=rank)}
+        return declared(self.flags) | declared(_Common)
 
 
 def register(app: typer.Typer, commands: Mapping[str, Command]) -> None:

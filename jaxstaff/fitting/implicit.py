@@ -44,6 +44,12 @@ def estimate(
 
     First derivatives in the counts, forward or reverse, come from the optimality condition and not from the
     search. A parameter on a boundary stays there, and missing counts and closed slots have the derivative 0.
+
+    Args:
+        counts: arrivals by day and slot, perhaps for several profiles; NaN where missing.
+        slot: the length of a slot, in hours.
+        model: `poisson`, `mixture`, `taylor-mixture`, `cir` or `gcir`.
+        reml: whether the likelihood allows for the means being estimated.
     """
     counts = jnp.asarray(counts, jnp.result_type(counts, float)).reshape(-1, *counts.shape[-2:])
     corners = jnp.asarray(boxes((model,)), counts.dtype)

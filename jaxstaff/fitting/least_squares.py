@@ -46,6 +46,13 @@ def moving_average_gains(
 
     `weights` say how many days stand behind each entry. `wrap` counts lags round the day, as the paper does.
     The result is differentiable in the means and the covariance.
+
+    Args:
+        means: the mean count in each slot.
+        covariance: that of the counts, between every two slots.
+        weights: the days behind each entry. Default: all count alike.
+        lags: the most lags to try.
+        wrap: whether the last slot is next to the first.
     """
     means, covariance = jnp.asarray(means), jnp.asarray(covariance)
     slots = means.shape[-1]

@@ -30,6 +30,12 @@ def log_likelihood(
 
     It equals the dense `model.log_likelihood`. NaN is a missing count, and `slot` is in hours. With `reml`,
     a slot seen on n days has its log variance counted n − 1 times.
+
+    Args:
+        model: one of the five models of Taylor's law.
+        counts: arrivals by day and slot, perhaps for several profiles; NaN where missing.
+        slot: the length of a slot, in hours.
+        reml: whether the likelihood allows for the means being estimated.
     """
     counts = jnp.asarray(counts, jnp.result_type(counts, float))
     data, _ = residuals(counts[None], reml=reml)

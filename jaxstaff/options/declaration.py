@@ -11,6 +11,8 @@ from functools import cache
 from typing import Annotated, Any, Literal, TypeVar, get_args
 
 T = TypeVar("T")
+# The headings that many commands share, which come after a command's own.
+_SHARED_HEADINGS = ("Service", "Targets", "Rules", "Data", "Fit", "Run", "General")
 
 
 @dataclass(frozen=True)
@@ -60,8 +62,10 @@ def group(heading: str) -> Callable[[T], T]:
 
 @cache
 def declared(options: Any) -> dict[str, Option]:
-    """The options of a group, by their Python names."""
-    return {name: get_args(hint)[1] for name, hint in options.__annotations__.items()}
+    """The options of a group, by their Python names, in the order in which the help lists them."""
+    found = {name: get_args(hint)[1] for name, hint in options.__annotations__.items()}
+    ranks = {heading: rank for rank, heading in enumerate(_SHARED_HEADINGS)}
+    return {name: found[name] for name in sorted(found, key=lambda name: ranks.get(found[name].heading, -1))}
 
 
 def only(options: Any, given: Mapping[str, Any]) -> dict[str, Any]:

@@ -62,6 +62,6 @@ def _manual(options: dict[str, Option]) -> str:
     for name, option in options.items():
         entry = f"{name}{'' if option.is_switch else f' ({option.value})'}: {option.description}"
         sections.setdefault(option.heading, []).append(
-            fill(entry, 110, initial_indent=" " * 4, subsequent_indent=" " * 8)
+            fill(entry, 110, initial_indent=" " * 4, subsequent_indent=" " * 8, break_on_hyphens=False)
         )
     return "\n\n".join("\n".join([f"{heading} options:", *entries]) for heading, entries in sections.items())

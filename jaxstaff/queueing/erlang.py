@@ -40,13 +40,24 @@ class Performance(NamedTuple):
 
 
 def erlang_b(agents: Real, load: Real) -> Array:
-    """The share of arrivals lost where there is no queue: 1/(1 + sI)."""
+    """The share of arrivals lost where there is no queue: 1/(1 + sI).
+
+    Args:
+        agents: the staff, a real number.
+        load: the offered load, in erlangs.
+    """
     agents, load = floats(agents, load)
     return jax.nn.sigmoid(-jnp.log(agents) - log_incomplete_gamma(agents, load)[1])
 
 
 def erlang_c(agents: Real, load: Real, within: Real = 0.0) -> Performance:
-    """The M/M/s queue, where J = 1/(s − a). With no more agents than load, everyone waits."""
+    """The M/M/s queue, where J = 1/(s − a). With no more agents than load, everyone waits.
+
+    Args:
+        agents: the staff, a real number.
+        load: the offered load, in erlangs.
+        within: the time that the service level refers to, in mean service times.
+    """
     agents, load, within = floats(agents, load, within)
     overloaded = agents <= load
     spare = jnp.where(overloaded, 1, agents - load)
@@ -56,7 +67,14 @@ def erlang_c(agents: Real, load: Real, within: Real = 0.0) -> Performance:
 
 
 def erlang_a(agents: Real, load: Real, patience: Real, within: Real = 0.0) -> Performance:
-    """The M/M/s queue whose callers leave after an exponential time of mean `patience`."""
+    """The M/M/s queue whose callers leave after an exponential time of mean `patience`.
+
+    Args:
+        agents: the staff, a real number.
+        load: the offered load, in erlangs.
+        patience: the mean patience, in mean service times.
+        within: the time that the service level refers to, in mean service times.
+    """
     s, a, patience, within = floats(agents, load, patience, within)
     log_j = _log_wait_integral(s, a, patience)
     log_total = jnp.logaddexp(log_incomplete_gamma(s, a)[1], log_j)

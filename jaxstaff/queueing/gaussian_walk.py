@@ -13,7 +13,13 @@ _NODES = 64
 
 
 def classical_backlog(mean: Real, variance: Real, capacity: Real) -> Backlog:
-    """Equations 24 to 26, with the hedge β = (capacity − mean)/σ. It understates the backlog. `error` is NaN."""
+    """Equations 24 to 26, with the hedge β = (capacity − mean)/σ. It understates the backlog. `error` is NaN.
+
+    Args:
+        mean: the mean demand in a period.
+        variance: its variance, at least the mean.
+        capacity: the most demand that one period can serve.
+    """
     status, mean, scale, capacity = gamma_poisson(*jnp.broadcast_arrays(*floats(mean, variance, capacity)))
     sigma = jnp.sqrt(mean * (1 + scale))
     first, second, busy = _walk((capacity - mean) / sigma)
@@ -21,7 +27,13 @@ def classical_backlog(mean: Real, variance: Real, capacity: Real) -> Backlog:
 
 
 def robust_backlog(mean: Real, variance: Real, capacity: Real) -> Backlog:
-    """Equations 27 to 29, with the robust hedge, which hold up in small systems. `error` is NaN."""
+    """Equations 27 to 29, with the robust hedge, which hold up in small systems. `error` is NaN.
+
+    Args:
+        mean: the mean demand in a period.
+        variance: its variance, at least the mean.
+        capacity: the most demand that one period can serve.
+    """
     hedge = robust_hedge(mean, variance, capacity)
     status, mean, b, capacity = gamma_poisson(*jnp.broadcast_arrays(*floats(mean, variance, capacity)))
     rho, hedge = mean / capacity, jnp.nan_to_num(hedge, nan=1)
@@ -31,7 +43,13 @@ def robust_backlog(mean: Real, variance: Real, capacity: Real) -> Backlog:
 
 
 def robust_hedge(mean: Real, variance: Real, capacity: Real) -> Array:
-    """βₙ of equation 28: the drift of the Gaussian walk that best stands for this system."""
+    """βₙ of equation 28: the drift of the Gaussian walk that best stands for this system.
+
+    Args:
+        mean: the mean demand in a period.
+        variance: its variance, at least the mean.
+        capacity: the most demand that one period can serve.
+    """
     status, mean, b, capacity = gamma_poisson(*jnp.broadcast_arrays(*floats(mean, variance, capacity)))
     rho = mean / capacity
     return only_if_ok(status, (1 - rho) / (b + 1) * jnp.sqrt(capacity * (1 + b / rho)))[0]

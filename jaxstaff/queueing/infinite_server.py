@@ -32,6 +32,15 @@ def overflow(
     """The exact log probability for whole `servers`, by inverting equation 28 on the saddle circle.
 
     The last `lags` slots are followed one by one, and customers older than that count as Poisson.
+
+    Args:
+        law: that of the expected arrivals in a slot, which are drawn afresh for each.
+        service: the distribution of the service time, in hours.
+        servers: the tail starts at this many in use.
+        slot: the length of a slot, in hours.
+        horizon: the hours since an empty start; infinity for the steady state.
+        lags: the static number of slots that are followed.
+        nodes: the number of points on the contour.
     """
     (servers,) = floats(servers)
     log_pgf = present_log_pgf(law, service, slot, horizon, lags)
@@ -49,7 +58,15 @@ def present_log_pgf(law: RateLaw, service: Duration, slot: Real, horizon: Real, 
 
 
 def asymptotic_overflow(law: RateLaw, service: Duration, servers: Real, slot: Real, horizon: Real = jnp.inf) -> Tail:
-    """Proposition 5.1 over 1 − e^(−θ), for real `servers`. It needs services that span many slots."""
+    """Proposition 5.1 over 1 − e^(−θ), for real `servers`. It needs services that span many slots.
+
+    Args:
+        law: that of the expected arrivals in a slot, which are drawn afresh for each.
+        service: the distribution of the service time, in hours.
+        servers: the tail starts at this many in use.
+        slot: the length of a slot, in hours.
+        horizon: the hours since an empty start; infinity for the steady state.
+    """
     (servers,) = floats(servers)
     cumulant = _cumulant(law, service, *floats(slot, horizon))
     return Tail.checked(tilt_to(cumulant, servers).log_tail(), _status(mean_of(cumulant, servers), servers))
@@ -58,7 +75,15 @@ def asymptotic_overflow(law: RateLaw, service: Duration, servers: Real, slot: Re
 def asymptotic_servers(
     law: RateLaw, service: Duration, probability: Real, slot: Real, horizon: Real = jnp.inf
 ) -> Array:
-    """The real number of servers at which `asymptotic_overflow` is `probability`; NaN if there is none."""
+    """The real number of servers at which `asymptotic_overflow` is `probability`; NaN if there is none.
+
+    Args:
+        law: that of the expected arrivals in a slot, which are drawn afresh for each.
+        service: the distribution of the service time, in hours.
+        probability: the chance of overflow to allow.
+        slot: the length of a slot, in hours.
+        horizon: the hours since an empty start; infinity for the steady state.
+    """
     (probability,) = floats(probability)
     cumulant = _cumulant(law, service, *floats(slot, horizon))
     slope, bend = jax.grad(cumulant), jax.grad(jax.grad(cumulant))

@@ -53,6 +53,15 @@ def offered_load(
     The `rates` repeat for ever if `periodic`; otherwise the system starts empty. The last `lags` slots
     (by default one period) are followed one by one, and any service older than that is taken to have
     begun at the period's mean rate.
+
+    Args:
+        model: the arrival model.
+        rates: the mean arrivals per hour in each slot.
+        slot: the length of a slot, in hours.
+        service: the distribution of the service time, in hours.
+        periodic: whether the first slot follows the last.
+        at: `average` or `end`.
+        lags: the static number of slots that are followed.
     """
     rates = jnp.asarray(rates, jnp.result_type(rates, float))
     lags = lags or len(rates)

@@ -23,6 +23,13 @@ def mixed_erlang(
     Busy periods hold more arrivals, so an arrival meets the gamma of shape m²/w + 1 and scale w/m. At
     w = 0 this is Erlang's formula. Without patience some draws are overloaded, and the mean wait is
     infinite. Elementwise; times are in mean service times; the absolute error is about 1e-8.
+
+    Args:
+        agents: the staff, a real number.
+        load: the mean offered load, in erlangs.
+        variance: that of the load.
+        patience: the mean patience. Default: nobody abandons.
+        within: the time that the service level refers to, in mean service times.
     """
     s, m, w, within = jnp.broadcast_arrays(*floats(agents, load, variance, within))
     w = jnp.maximum(w, 64 * jnp.finfo(m.dtype).eps * m * m)

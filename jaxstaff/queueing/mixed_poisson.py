@@ -35,6 +35,11 @@ def negative_binomial_tail(mean: Real, variance: Real, count: Real) -> Tail:
     """log P(A ≥ `count`) for gamma-Poisson A, exactly, for a whole `count` above the mean. Elementwise.
 
     It is the gamma case for every exponent, with mean Nν and variance Nν + N^(2−α) Var X.
+
+    Args:
+        mean: the mean of A.
+        variance: its variance, at least the mean.
+        count: where the tail starts.
     """
     status, mean, scale, count = gamma_poisson(*jnp.broadcast_arrays(*floats(mean, variance, count)))
     return tail_on(contours.steepest_descent(mean, scale, count), status)
@@ -48,7 +53,14 @@ def tail_on(path: contours.Contour, status: Array) -> Tail:
 
 
 def logarithmic_tail(law: RateLaw, scale: Real, level: Real, exponent: Real) -> Tail:
-    """The leading term of the log tail, in any regime: its ratio to the true log tends to 1."""
+    """The leading term of the log tail, in any regime: its ratio to the true log tends to 1.
+
+    Args:
+        law: the law of the rate, which is drawn afresh each time.
+        scale: N, the size of the system.
+        level: the tail starts at N times this.
+        exponent: α: the rate is drawn N^α times.
+    """
     n, a, alpha = floats(scale, level, exponent)
     mean, status = _checked(law, n, a, alpha)
     slow = -(n**alpha) * tilt_to(law.cumulant, _reachable(law, mean, a)).rate
@@ -66,6 +78,12 @@ def asymptotic_tail(law: RateLaw, scale: Real, level: Real, exponent: Real) -> T
 
     That is α = 1 and α > 3 for any law, every α for gamma rates, α < 1/3 for another continuous law, and α < 1
     for a level above a discrete law's highest rate. Elsewhere the status is `UNCOVERED`.
+
+    Args:
+        law: the law of the rate, which is drawn afresh each time.
+        scale: N, the size of the system.
+        level: the tail starts at N times this.
+        exponent: α: the rate is drawn N^α times.
     """
     n, a, alpha = floats(scale, level, exponent)
     mean, status = _checked(law, n, a, alpha)

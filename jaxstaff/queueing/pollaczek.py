@@ -49,7 +49,13 @@ class BacklogLaw(NamedTuple):
 
 
 def backlog(mean: Real, variance: Real, capacity: Real) -> Backlog:
-    """The backlog under gamma-Poisson demand a period, or Poisson where `variance` = `mean`. Elementwise."""
+    """The backlog under gamma-Poisson demand a period, or Poisson where `variance` = `mean`. Elementwise.
+
+    Args:
+        mean: the mean demand in a period.
+        variance: its variance, at least the mean.
+        capacity: the most demand that one period can serve.
+    """
     status, mean, scale, capacity = gamma_poisson(*jnp.broadcast_arrays(*floats(mean, variance, capacity)))
     path = contours.steepest_descent(mean, scale, capacity)
     near = path.log_phi > -1
@@ -62,6 +68,11 @@ def backlog_of(log_pgf: Callable[[Array], Array], capacity: Real, *, nodes: int 
 
     It must be finite a little beyond z = 1. Demand with a long tail or on a lattice may need more `nodes`; the
     status then says `INACCURATE`. Demand that cannot exceed the capacity has no saddle, and is `UNCOVERED`.
+
+    Args:
+        log_pgf: z ↦ log E zᴬ, for one period's demand A.
+        capacity: the most demand that one period can serve.
+        nodes: the number of points on the contour.
     """
     (capacity,) = floats(capacity)
     path = contours.circle(log_pgf, capacity, nodes)
@@ -75,6 +86,11 @@ def backlog_law(log_pgf: Callable[[Array], Array], capacity: Real, size: int) ->
 
     The trapezoid rule on the circle is a Fourier transform. It gives the Laurent coefficients cₙ of L, and
     log E w^Q is Σ cₙ(wⁿ − 1) over n > 0. `size` should be some 50 times the mean backlog.
+
+    Args:
+        log_pgf: z ↦ log E zᴬ, for one period's demand A.
+        capacity: the most demand that one period can serve.
+        size: the static number of values that the distribution is given on.
     """
     (capacity,) = floats(capacity)
     tilt, _ = contours.saddle(lambda u: log_pgf(jnp.exp(u)), capacity)
@@ -92,7 +108,12 @@ def backlog_law(log_pgf: Callable[[Array], Array], capacity: Real, size: int) ->
 
 
 def gamma_poisson_log_pgf(mean: Real, variance: Real) -> Callable[[Array], Array]:
-    """z ↦ log E zᴬ for gamma-Poisson demand. It is NaN where `variance` < `mean`."""
+    """z ↦ log E zᴬ for gamma-Poisson demand. It is NaN where `variance` < `mean`.
+
+    Args:
+        mean: the mean demand in a period.
+        variance: its variance, at least the mean.
+    """
     scale = jnp.where(variance >= mean, variance / mean - 1, jnp.nan)
 
     def log_pgf(z: Array) -> Array:

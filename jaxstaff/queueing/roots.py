@@ -16,6 +16,12 @@ def backlog_by_roots(mean: Real, variance: Real, capacity: Real, *, room: int) -
     """One system's backlog, for a whole `capacity` up to `room`.
 
     Its sums cancel, so it has absolute accuracy only: prefer `backlog` in light traffic.
+
+    Args:
+        mean: the mean demand in a period.
+        variance: its variance, at least the mean.
+        capacity: the most demand that one period can serve.
+        room: a static bound on the capacity, which is the number of roots.
     """
     status, mean, b, s = gamma_poisson(*floats(mean, variance, capacity))
     log_pgf, k = gamma_poisson_log_pgf(mean, mean * (1 + b)), jnp.arange(1, max(room, 2), dtype=s.dtype)

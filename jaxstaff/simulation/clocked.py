@@ -13,6 +13,13 @@ def sample_arrivals(
     """The arrival times of N(Λ(t)) over the slots, in hours, padded with infinity.
 
     If `room` cannot hold them all, every time is NaN: no customer is ever dropped unseen.
+
+    Args:
+        key: a JAX random key.
+        process: N, a process of rate 1.
+        rates: the mean arrivals per hour in each slot.
+        slot: the length of a slot, in hours.
+        room: the static length of the result.
     """
     rates = jnp.asarray(rates, jnp.result_type(rates, float))
     clock, unit = jnp.cumulative_sum(rates * slot, include_initial=True), process.sample(key, room)

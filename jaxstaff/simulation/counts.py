@@ -15,6 +15,12 @@ def sample_counts(key: Array, model: ArrivalModel, rates: Float[Array, " slots"]
     """One day's counts, with mean `rates * slot` and covariance `model.covariance(rates, slot)`.
 
     Map it over keys for many days. The counts are whole numbers, as floats.
+
+    Args:
+        key: a JAX random key.
+        model: the arrival model.
+        rates: the mean arrivals per hour in each slot.
+        slot: the length of a slot, in hours.
     """
     path, noise = jax.random.split(key)
     return variates.poisson(noise, model.sample_rates(path, rates, slot)[:, 0] * slot)
@@ -24,6 +30,12 @@ def sample_adl(key: Array, mean: Real, shape: Real, concentrations: Float[Array,
     """One day's counts from Model 3 of Avramidis, Deslauriers and L'Ecuyer.
 
     The day's total is gamma with this `mean` and `shape`. Dirichlet shares divide it, and each is rounded.
+
+    Args:
+        key: a JAX random key.
+        mean: the mean of the day's total.
+        shape: the shape of its gamma law; a smaller one varies more.
+        concentrations: the Dirichlet parameter of each slot's share.
     """
     total, shares = jax.random.split(key)
     mean, shape, concentrations = floats(mean, shape, concentrations)
@@ -32,7 +44,13 @@ def sample_adl(key: Array, mean: Real, shape: Real, concentrations: Float[Array,
 
 
 def count_moments(model: TaylorModel, rate: Real, time: Real) -> tuple[Array, Array]:
-    """The mean and variance of the arrivals in `time` hours at a constant mean `rate` (Theorem 3.4)."""
+    """The mean and variance of the arrivals in `time` hours at a constant mean `rate` (Theorem 3.4).
+
+    Args:
+        model: one of the five models of Taylor's law.
+        rate: the mean arrivals per hour.
+        time: the length of the window, in hours.
+    """
     rate, time = floats(rate, time)
     return rate * time, rate * time + (model.scale(rate) * time) ** 2 * model.variance * decay_pair_mean(
         model.kappa * time
@@ -43,6 +61,12 @@ def count_laplace(model: TaylorModel, rate: Real, time: Real, theta: Real) -> Ar
     """E exp(−θN), for the arrivals N in `time` hours at a constant mean `rate` (Proposition 10.3), and θ ≥ 0.
 
     The static models are its limit at κ = 0, with a gamma rate.
+
+    Args:
+        model: one of the five models of Taylor's law.
+        rate: the mean arrivals per hour.
+        time: the length of the window, in hours.
+        theta: θ, the transform's argument.
     """
     rate, time, theta, kappa = floats(rate, time, theta, model.kappa)
     u = -jnp.expm1(-theta)

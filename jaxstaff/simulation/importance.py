@@ -45,6 +45,15 @@ def importance_tail(
 
     `fast` (equation 23) tilts only the count, and `slow` (equation 26) only the rates. Each is efficient only
     deep in its own regime. `joint` tilts both by the count's own saddle point, and is efficient in every one.
+
+    Args:
+        key: a JAX random key.
+        law: the law of the rate, which is drawn afresh each time.
+        scale: N, the size of the system.
+        level: the tail starts at N times this.
+        exponent: α: the rate is drawn N^α times.
+        runs: the number of samples.
+        method: `joint`, `fast` or `slow`.
     """
     n, a, alpha = floats(scale, level, exponent)
     draws, count = n**alpha, jnp.ceil(n * a * (1 - 1e-12))

@@ -28,6 +28,13 @@ def queue_waits(
 
     `arrivals` ascend in each replication. A customer who abandons has waited exactly their `patience`, and
     one who is never served waits for ever. If the schedule has more than `most_servers`, all waits are NaN.
+
+    Args:
+        arrivals: arrival times, by replication and customer.
+        services: each one's service time.
+        schedule: the servers over time.
+        patience: how long each will wait. Default: for ever.
+        most_servers: a static bound on the schedule's servers, which sizes the kernel.
     """
     customers = arrivals.shape[1]
     block, room = sizes(min(most_servers, customers), customers)

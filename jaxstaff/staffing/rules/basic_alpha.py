@@ -13,6 +13,10 @@ def basic_alpha(demand: Demand, targets: Targets) -> Slots:
     """λ/μ + β λ^((α+1)/2) √(V₁ + [α = 0]/μ), for a delay target.
 
     As published, it drops the Poisson variance when α > 0, so it understaffs: small systems badly.
+
+    Args:
+        demand: one series' rates, arrival model and durations.
+        targets: what every slot must meet.
     """
     return hedged(demand, demand.steady_load, normal_quantile(targets) * alpha_spread(demand), targets)
 

@@ -6,7 +6,12 @@ from jaxstaff.staffing.rule import Rule
 
 
 def erlang(demand: Demand, targets: Targets) -> Slots:
-    """Erlang C, or Erlang A with patience, slot by slot on λ/μ. It takes arrivals to be Poisson."""
+    """Erlang C, or Erlang A with patience, slot by slot on λ/μ. It takes arrivals to be Poisson.
+
+    Args:
+        demand: one series' rates, arrival model and durations.
+        targets: what every slot must meet.
+    """
     return steady_queue(demand).agents(targets)
 
 

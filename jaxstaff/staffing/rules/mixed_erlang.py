@@ -9,6 +9,10 @@ def mixed_erlang(demand: Demand, targets: Targets) -> Slots:
     """Erlang C or A averaged over the load that the fitted model allows.
 
     Without patience the mean wait is unbounded, and a target for it gives NaN.
+
+    Args:
+        demand: one series' rates, arrival model and durations.
+        targets: what every slot must meet.
     """
     return mixed_queue(demand).agents(targets)
 

@@ -18,6 +18,11 @@ def offered_load(demand: Demand, targets: Targets, *, at: Reading = "average") -
     It ignores the queue, so somewhat more wait than the target unless callers abandon. The half server is
     the continuity correction that the paper's staffing levels have. The paper reads m and v at a slot's
     `start`, which lags by half a slot; their `average` over the slot does not.
+
+    Args:
+        demand: one series' rates, arrival model and durations.
+        targets: what every slot must meet.
+        at: where in the slot the load is read.
     """
     mean, variance = in_service(demand, at)
     return with_hedge(demand, targets, mean, safe_sqrt(variance))

@@ -11,6 +11,10 @@ def peakedness(demand: Demand, targets: Targets) -> Slots:
     """m + β√(z·m), for a delay target. β inverts the Halfin-Whitt function, or with patience Garnett's.
 
     All that it knows of the arrivals' variability is `demand.arrival_scv`, which may be below 1.
+
+    Args:
+        demand: one series' rates, arrival model and durations.
+        targets: what every slot must meet.
     """
     assert targets.delay is not None, "this rule needs a delay target"
     if demand.patience is None:

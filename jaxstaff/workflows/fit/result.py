@@ -122,5 +122,9 @@ class Fit(Result):
 
 
 def load(path: PathLike) -> Fit:
-    """Read the fit at `path` that `Fit.save`, `jaxstaff fit --out` or `jaxstaff plan --out` wrote."""
+    """Read a fit that `Fit.save`, `jaxstaff fit --out` or `jaxstaff plan --out` wrote.
+
+    Args:
+        path: a saved fit's folder, or a plan's.
+    """
     return Fit(**storage.load(path))
