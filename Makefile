@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+KERNELS := numerics models queueing fitting forecasting simulation staffing
 
-.PHONY: demo test test-slow lint bench experiments clean
+.PHONY: demo test test-slow test-newest lint bench experiments clean
 
 demo: .venv/.base
 	$(BIN)/jaxstaff demo
@@ -10,7 +11,11 @@ test: lint
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
 test-slow: .venv/.dev
-	XLA_FLAGS= $(BIN)/pytest -q -m slow --timeout 1200
+	XLA_FLAGS= $(BIN)/pytest -q -n 2 -m slow --timeout 1200
+
+test-newest: .venv/newest/.dev
+	.venv/newest/bin/python -c 'import sys, jax; print("Python", sys.version.split()[0], "with JAX", jax.__version__)'
+	.venv/newest/bin/pytest -q -n 2 --dist loadfile $(addprefix tests/,$(KERNELS) cli)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -40,4 +45,9 @@ $(BIN)/python:
 
 .venv/.dev .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@
+
+.venv/newest/.dev: pyproject.toml | $(BIN)/python
+	"$$(.ci/newest-python)" -m venv .venv/newest
+	.venv/newest/bin/python -m pip install --quiet --upgrade --editable '.[dev]' jax jaxlib optax
 	touch $@
