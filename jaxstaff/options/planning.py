@@ -87,7 +87,7 @@ class SimulateOptions(PlanningOptions, total=False):
         Any,
         Option(
             "FILE",
-            "Your staffing: the columns start and agents, and perhaps day and series. Default: the plan's agents.",
+            "Your staffing: the columns start and agents, and perhaps series, and date or day. Default: the plan's agents.",
             path="read",
         ),
     ]

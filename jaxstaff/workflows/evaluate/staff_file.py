@@ -17,14 +17,14 @@ from jaxstaff.workflows.forecast.result import Forecast
 
 
 def read_staff(source: Any, forecast: Forecast) -> Floats:
-    """Agents of shape (series, days, slots), from the columns `start` and `agents`, and perhaps `day` and `series`.
+    """Agents of shape (series, days, slots), from `start`, `agents`, and perhaps `series`, and `date` or `day`.
 
-    Without `day` or `series`, a row holds for all. Each open slot of a fitted series must have one.
+    Without one of those, a row holds for all. Each open slot of a fitted series must have one.
     """
     sheet, grid = open_sheet(source, None), forecast.grid
     named = {name.lower(): name for name in sheet.frame.columns}
     if not {"start", "agents"} <= named.keys():
-        raise InputError(f"--staff {sheet.title} needs the columns start and agents, and may have day and series.")
+        raise InputError(f"--staff {sheet.title} needs the columns start and agents, and may have series, and date or day.")
     agents = read_numbers(sheet, named["agents"], None, "number of agents")
     sheet.refuse((agents % 1 != 0).fill_null(True), named["agents"], "is not a whole number of agents")
     slot = (read_clock(sheet, named["start"], False, None)["second"] - grid.start) / grid.interval
@@ -33,19 +33,39 @@ def read_staff(source: Any, forecast: Forecast) -> Floats:
     )
     rows = pl.DataFrame({"row": np.arange(len(agents)), "slot": slot.cast(pl.Int64), "agents": agents})
     rows = _placed(rows, sheet, named.get("series"), "series", forecast.series)
-    rows = _placed(rows, sheet, named.get("day"), "day", grid.days).filter(pl.col("slot").is_between(0, grid.slots - 1))
+    if "date" in named:
+        rows = _on_dates(rows, sheet, named["date"], grid)
+    else:
+        rows = _placed(rows, sheet, named.get("day"), "day", grid.days)
+    rows = rows.filter(pl.col("slot").is_between(0, grid.slots - 1))
     if len(twice := rows.filter(~pl.struct("series", "day", "slot").is_first_distinct())):
         raise InputError(f"{sheet.place(twice['row'][0])} staffs a slot that an earlier row has staffed.")
     staff = np.full(forecast.rates.shape, np.nan)
     staff[tuple(rows[name].to_numpy() for name in ("series", "day", "slot"))] = rows["agents"].to_numpy()
-    if len(gaps := np.argwhere(np.isnan(staff) & (forecast.rates > 0) & forecast.fitted[:, None, None])):
+    if len(gaps := np.argwhere(np.isnan(staff) & (forecast.rates > 0) & forecast.listed & forecast.fitted[:, None, None])):
         series, day, first = gaps[0]
         raise InputError(
             f"--staff {sheet.title} has no row for {len(gaps):,} open slots, the first being series "
-            f"{forecast.series[series]!r}, day {grid.days[day]}, {units.clock(grid.starts[first])}. "
+            f"{forecast.series[series]!r}, day {(grid.dates or grid.days)[day]}, {units.clock(grid.starts[first])}. "
             "Write 0 for no agents."
         )
     return np.nan_to_num(staff)
+
+
+def _on_dates(rows: pl.DataFrame, sheet: Sheet, column: str, grid: Grid) -> pl.DataFrame:
+    """The rows with the position of their date in the grid. Those of other dates are left out."""
+    dates = read_times(sheet, [column], None)["day"].cast(pl.Int64).to_numpy().astype("datetime64[D]")
+    distinct = np.unique(dates)
+    places = grid.day_of(distinct, len(distinct))
+    if grid.periodic and len(set(places[places >= 0])) < (places >= 0).sum():
+        raise InputError(
+            f"--staff {sheet.title} is for dates, and would staff a day of the repeating plan twice; "
+            f"give --ahead {distinct[0]}..{distinct[-1]}."
+        )
+    if len(others := distinct[places < 0]):
+        notices.warn(f"--staff has rows for {notices.some(others.tolist())}, which the forecast does not have.")
+    day = places[np.searchsorted(distinct, dates)]
+    return rows.with_columns(day=day[rows["row"].to_numpy()].astype(np.int64)).filter(pl.col("day") >= 0)
 
 
 def _placed(rows: pl.DataFrame, sheet: Sheet, column: str | None, role: str, names: tuple[str, ...]) -> pl.DataFrame:
