@@ -87,7 +87,7 @@ class SimulateOptions(PlanningOptions, total=False):
         Any,
         Option(
             "FILE",
-            "Your staffing: the columns start and agents, and perhaps series, and date or day. Default: the plan's agents.",
+            "Your staffing: the columns start and agents; perhaps series, and date or day. Default: the plan's.",
             path="read",
         ),
     ]

@@ -3,9 +3,11 @@
 import numpy as np
 import polars as pl
 import pytest
+from scipy.optimize import brentq
 from scipy.stats import spearmanr
 
 import jaxstaff as js
+from jaxstaff.numerics.compiling import quick_jit
 from tests.support import BY_WEEKDAY, RATES, long_frame, weekday_centre
 
 TARGET = {"service": "5m", "delay": 0.05}
@@ -72,8 +74,11 @@ def test_drift_adds_the_staff_that_its_variance_calls_for(week):
     drifting, settled = (js.plan(fit, drift=drift, **TARGET) for drift in ("auto", "none"))
     (drift,) = drifting.forecast.drift
     assert drift == pytest.approx(level.var(), rel=0.5)
-    # The hedge is about proportional to the deviation of the number in service, whose variance gains drift × load².
-    load = settled.table["load"].to_numpy()
-    with_drift, without = (plan.table["fractional_agents"].to_numpy() - load for plan in (drifting, settled))
-    busy = load > 40
-    np.testing.assert_allclose(((with_drift**2 - without**2) / (drift * load**2))[busy], 1.9**2, rtol=0.25)
+    peak = int(settled.table["load"].arg_max())
+    load, delay = settled.table["load"][peak], quick_jit(js.queueing.mixed_erlang)
+
+    def variance_staffed_for(plan):
+        agents = plan.table["fractional_agents"][peak]
+        return brentq(lambda variance: delay(agents, load, variance).delay_probability - 0.05, 1e-3, load**2 / 4)
+
+    assert variance_staffed_for(drifting) - variance_staffed_for(settled) == pytest.approx(drift * load**2, rel=1e-4)

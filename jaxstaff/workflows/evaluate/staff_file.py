@@ -10,9 +10,9 @@ from jaxstaff.common.errors import InputError
 from jaxstaff.tables.numbers import read_numbers
 from jaxstaff.tables.sheet import Sheet
 from jaxstaff.tables.sources import open_sheet
-from jaxstaff.tables.times import read_clock
+from jaxstaff.tables.times import read_clock, read_times
 from jaxstaff.workflows.base.arrays import Floats
-from jaxstaff.workflows.base.grid import EVERY_DAY
+from jaxstaff.workflows.base.grid import EVERY_DAY, Grid
 from jaxstaff.workflows.forecast.result import Forecast
 
 
@@ -24,7 +24,7 @@ def read_staff(source: Any, forecast: Forecast) -> Floats:
     sheet, grid = open_sheet(source, None), forecast.grid
     named = {name.lower(): name for name in sheet.frame.columns}
     if not {"start", "agents"} <= named.keys():
-        raise InputError(f"--staff {sheet.title} needs the columns start and agents, and may have series, and date or day.")
+        raise InputError(f"--staff {sheet.title} needs the columns start and agents; series, date and day may follow.")
     agents = read_numbers(sheet, named["agents"], None, "number of agents")
     sheet.refuse((agents % 1 != 0).fill_null(True), named["agents"], "is not a whole number of agents")
     slot = (read_clock(sheet, named["start"], False, None)["second"] - grid.start) / grid.interval
@@ -42,7 +42,9 @@ def read_staff(source: Any, forecast: Forecast) -> Floats:
         raise InputError(f"{sheet.place(twice['row'][0])} staffs a slot that an earlier row has staffed.")
     staff = np.full(forecast.rates.shape, np.nan)
     staff[tuple(rows[name].to_numpy() for name in ("series", "day", "slot"))] = rows["agents"].to_numpy()
-    if len(gaps := np.argwhere(np.isnan(staff) & (forecast.rates > 0) & forecast.listed & forecast.fitted[:, None, None])):
+    if len(
+        gaps := np.argwhere(np.isnan(staff) & (forecast.rates > 0) & forecast.listed & forecast.fitted[:, None, None])
+    ):
         series, day, first = gaps[0]
         raise InputError(
             f"--staff {sheet.title} has no row for {len(gaps):,} open slots, the first being series "
