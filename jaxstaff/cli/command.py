@@ -9,6 +9,7 @@ import typer
 
 from jaxstaff.cli import config, output
 from jaxstaff.cli.cache import remember_compilations
+from jaxstaff.cli.gpus import confined
 from jaxstaff.common import units
 from jaxstaff.common.errors import InputError, choice
 from jaxstaff.options.declaration import Option, declared, group
@@ -74,11 +75,15 @@ def _entry(command: Command, known: set[str]) -> Callable[..., None]:
                     raise InputError(missing(name, option))
             remember_compilations()
             with output.notices(quiet=options.pop("quiet", False)):
-                table = command.run(options)
+                table = command.run(confined(options))
             output.show(table, form, command.brief)
         except InputError as error:
             typer.echo(f"Error: {error}", err=True)
             raise typer.Exit(2) from None
+        except KeyboardInterrupt:
+            resumes = " The same command will continue from the checkpoint." * ("checkpoint" in options)
+            typer.echo(f"Interrupted.{resumes}", err=True)
+            raise typer.Exit(130) from None
 
     parameters = []
     if command.data:

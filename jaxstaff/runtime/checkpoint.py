@@ -22,12 +22,10 @@ _SUMS = "sums.json"
 class Checkpoint:
     """One stage of a run in a folder: a manifest, and a subfolder of Parquet files for each finished part."""
 
-    def __init__(self, folder: PathLike, stage: str, options: str, data: str) -> None:
+    def __init__(self, folder: PathLike, stage: str, options: str, data: str, chunk_size: int | None) -> None:
         self.folder = Path(folder) / stage.lower()
-        manifest, wanted = (
-            self.folder / "run.json",
-            {"version": version.VERSION, "options": options, "data": data},
-        )
+        manifest = self.folder / "run.json"
+        wanted = {"version": version.VERSION, "options": options, "chunk_size": chunk_size, "data": data}
         if not manifest.exists() and not any(self.folder.glob("part-*")):
             with staged(manifest) as scratch:
                 scratch.write_text(json.dumps(wanted))
@@ -36,7 +34,12 @@ class Checkpoint:
             found = dict(json.loads(manifest.read_text()))
         except (OSError, ValueError, TypeError):
             raise InputError(f"The checkpoint's {manifest} is damaged. Delete {folder} to start again.") from None
-        names = {"version": "version of jaxstaff", "options": "set of options", "data": "input or --chunk-size"}
+        names = {
+            "version": "version of jaxstaff",
+            "options": "set of options",
+            "chunk_size": "--chunk-size",
+            "data": "input",
+        }
         for key, name in names.items():
             if found.get(key) != wanted[key]:
                 raise InputError(

@@ -1,8 +1,10 @@
 """A batched kernel over any number of items, in chunks of one shape, on every local device."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -13,7 +15,7 @@ from jaxstaff.runtime.kernels import Kernel
 from jaxstaff.runtime.precision import in_float64
 
 Take = Callable[[NDArray[np.intp]], Any]
-_MOST_THREADS = 16
+MOST_THREADS = 16
 
 
 def rows_of(batch: Any) -> Take:
@@ -27,6 +29,49 @@ def padded_length(length: int) -> int:
     return -(-length // step) * step
 
 
+class Call(NamedTuple):
+    """One use of `map_chunks`, whose arguments the fields are."""
+
+    function: Callable[..., Any]
+    take: Take
+    items: int
+    shared: tuple[Any, ...]
+    chunking: Chunking
+    static: tuple[tuple[str, Any], ...]
+
+    @property
+    def kernel(self) -> Kernel:
+        purpose = self.chunking.purpose or ("quick" if self.chunking.quick else "chunked")
+        return Kernel(self.function, self.static, self.chunking.devices, purpose, self.chunking.lockstep)
+
+    def run(self) -> Any:
+        """The joined results."""
+        devices, single, kernel = self.chunking.devices, self.chunking.single, self.kernel
+        with jax.enable_x64(not single):
+            placed = jax.device_put(self.shared, kernel.sharding(1))
+
+        @in_float64
+        def run_round(round_: Round) -> Any:
+            batch = self.take(round_.rows)
+            with jax.enable_x64(not single):
+                result = jax.tree.map(lambda array: np.asarray(array)[round_.real], kernel(batch, *placed))
+            return jax.tree.map(_widened, result) if single else result
+
+        dealt = list(rounds(self.items, len(devices), self.chunking.size))
+        # A scan of small steps keeps one core busy, so each core takes its own chunk. An accelerator's second
+        # thread prepares the next.
+        threads = min(max(cores() // len(devices), 1), MOST_THREADS) if devices[0].platform == "cpu" else 2
+        if threads == 1 or len(dealt) == 1:
+            results = [run_round(round_) for round_ in dealt]
+        else:
+            with ThreadPoolExecutor(threads) as pool:
+                results = list(pool.map(run_round, dealt))
+        return jax.tree.map(lambda *parts: np.concatenate(parts), *results)
+
+
+_runner: ContextVar[Callable[[Call], Any]] = ContextVar("runner", default=Call.run)
+
+
 def map_chunks(
     kernel: Callable[..., Any],
     take: Take,
@@ -38,26 +83,38 @@ def map_chunks(
     """`kernel(take(rows), *shared, **static)` for rows 0 to `count`, joined as NumPy arrays.
 
     Every input from `take` and every output has the items on its first axis, and no item may affect
-    another. Each device gets one chunk of them at a time, and the last chunk is padded with repeats.
+    another. Each device gets one chunk of them at a time. This is the only way by which work reaches an accelerator.
     """
-    devices, size = chunking.devices, chunking.size
-    purpose = chunking.purpose or ("quick" if chunking.quick else "chunked")
-    compiled = Kernel(kernel, tuple(sorted(static.items())), devices, purpose)
-    width, placed = size * len(devices), in_float64(jax.device_put)(shared, compiled.sharding(1))
+    return _runner.get()(Call(kernel, take, count, shared, chunking, tuple(sorted(static.items()))))
 
-    @in_float64
-    def run(first: int) -> Any:
-        batch = take(np.minimum(np.arange(first, first + width), count - 1))
-        result = compiled(batch, *placed)
-        return jax.tree.map(lambda array: np.asarray(array)[: count - first], result)
 
-    firsts = range(0, count, width)
-    # A scan of small steps keeps one core busy, so each core takes its own chunk. An accelerator's second
-    # thread prepares the next.
-    threads = min(max(cores() // len(devices), 1), _MOST_THREADS) if devices[0].platform == "cpu" else 2
-    if threads == 1 or len(firsts) == 1:
-        results = [run(first) for first in firsts]
-    else:
-        with ThreadPoolExecutor(threads) as pool:
-            results = list(pool.map(run, firsts))
-    return jax.tree.map(lambda *parts: np.concatenate(parts), *results)
+@contextmanager
+def intercepting(runner: Callable[[Call], Any]) -> Iterator[None]:
+    """Inside this block `runner` stands in for `Call.run`, and so sees every kernel that a workflow uses."""
+    token = _runner.set(runner)
+    try:
+        yield
+    finally:
+        _runner.reset(token)
+
+
+class Round(NamedTuple):
+    """A chunk for each device, end to end: the items' `rows`, and those places that are not padding."""
+
+    rows: NDArray[np.intp]
+    real: slice | NDArray[np.bool_]
+
+
+def rounds(count: int, devices: int, size: int) -> Iterator[Round]:
+    """`count` items in chunks of `size`. The last round's are shared evenly, and each chunk padded with repeats."""
+    width, place = devices * size, np.arange(size)
+    for first in range(0, count, width):
+        items = min(width, count - first)
+        edges = first + -(-items * np.arange(devices + 1) // devices)
+        rows = edges[:-1, None] + place
+        real = slice(items) if devices == 1 or items == width else (rows < edges[1:, None]).ravel()
+        yield Round(np.minimum(rows, edges[1:, None] - 1).ravel(), real)
+
+
+def _widened(array: NDArray[Any]) -> NDArray[Any]:
+    return array.astype(np.float64) if array.dtype == np.float32 else array

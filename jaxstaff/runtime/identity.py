@@ -25,7 +25,7 @@ from jaxstaff.common import version
 _PACKAGE = __name__.partition(".")[0]
 _PLAIN = (type(None), bool, int, float, str)
 # JAX's settings with these words in their names cannot change a program.
-_HARMLESS = ("cache", "log_", "logging", "traceback", "dump", "default_device")
+_HARMLESS = ("cache", "log_", "logging", "traceback", "dump", "default_device", "jax_platforms")
 
 
 class _Foreign(Exception):

@@ -14,6 +14,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding, make_sing
 from jax.stages import Compiled
 
 from jaxstaff.numerics.compiling import Purpose, cpu_options
+from jaxstaff.numerics.platforms import form
 from jaxstaff.runtime import identity, progress
 from jaxstaff.runtime.store import Store
 
@@ -27,12 +28,14 @@ class Kernel(NamedTuple):
         static: the keyword arguments that shape the program, as sorted pairs.
         devices: with several, each takes an equal share of the first axis of the first argument and of the result.
         purpose: what a CPU's compiler is to favour.
+        lockstep: whether a CPU is to run the form that an accelerator gets.
     """
 
     function: Callable[..., Any]
     static: tuple[tuple[str, Any], ...]
     devices: tuple[jax.Device, ...]
     purpose: Purpose
+    lockstep: bool = False
 
     def __call__(self, *arguments: Any) -> Any:
         """The function's result, from the executable for arguments of these shapes."""
@@ -65,7 +68,8 @@ class Kernel(NamedTuple):
             specs = tuple(self._spec(place) for place in range(len(arguments)))
             function = jax.shard_map(function, mesh=self._mesh, in_specs=specs, out_specs=specs[0], check_vma=False)
         shapes = [jax.tree.map(partial(abstract, place), part) for place, part in enumerate(arguments)]
-        return jax.jit(function).lower(*shapes)
+        with form(lockstep=self.lockstep or self.devices[0].platform != "cpu"):
+            return jax.jit(function).lower(*shapes)
 
     def _obtain(self, key: str | None, arguments: Sequence[Any]) -> Compiled:
         store = Store.open() if key else None

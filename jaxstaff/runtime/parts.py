@@ -1,11 +1,13 @@
 """A job as independent parts of its series, run here or on a cluster, and kept for resuming."""
 
 from collections.abc import Callable, Generator, Mapping, Sequence
-from contextlib import closing
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, nullcontext
 from dataclasses import dataclass, fields
 from functools import partial
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
+import jax
 import polars as pl
 
 from jaxstaff.common import notices, units
@@ -13,7 +15,7 @@ from jaxstaff.common.errors import InputError
 from jaxstaff.common.files import PathLike
 from jaxstaff.options.declaration import filled
 from jaxstaff.options.running import RunOptions
-from jaxstaff.runtime import cluster
+from jaxstaff.runtime import cluster, local_workers
 from jaxstaff.runtime.checkpoint import Checkpoint, fingerprint
 from jaxstaff.runtime.devices import Local
 from jaxstaff.runtime.precision import in_float64
@@ -21,12 +23,31 @@ from jaxstaff.runtime.progress import progress
 
 Frames = dict[str, pl.DataFrame]
 
+# A job on a cluster or with a checkpoint has about this many parts at least, if it has the series.
+_FEWEST_PARTS = 16
+# The series that are simulated side by side on an accelerator.
+_SIMULATED_PART = 64
+
 
 class Part(Protocol):
     """Some of a job's series."""
 
     @property
     def series(self) -> Sequence[str]: ...
+
+
+@runtime_checkable
+class Unread(Protocol):
+    """A part that is still on disk. Its task is given what `load` returns."""
+
+    def load(self) -> Any: ...
+
+
+class _Ready(NamedTuple):
+    """A part in memory, and the warnings given while it was read."""
+
+    part: Any
+    heard: list[str]
 
 
 @dataclass(frozen=True)
@@ -46,6 +67,8 @@ class Execution:
         scheduler, workers, checkpoint = options["scheduler"], options["workers"], options["checkpoint"]
         if scheduler is not None and workers is not None:
             raise InputError("Give --scheduler to join a cluster or --workers to start one, not both.")
+        if workers is not None:
+            local_workers.leave_if_starting()
         if scheduler is None:
             _ = local.devices
         return cls(local, scheduler, None if workers is None else units.whole(workers, "--workers", 1, 256), checkpoint)
@@ -54,23 +77,37 @@ class Execution:
     def is_remote(self) -> bool:
         return self.scheduler is not None or self.workers is not None
 
-    def part_size(self, usual: int) -> int:
-        """The series in a part. It does not follow the workers, so a run can resume on another cluster."""
-        return usual if self.local.chunk_size is None else self.local.chunk_size
+    def part_size(self, usual: int) -> Callable[[int], int]:
+        """The series in a part, at most `usual`, as a function of the series in the job.
+
+        With a checkpoint it follows neither the workers nor the devices, so a run can resume on any others.
+        """
+
+        def size(series: int) -> int:
+            if self.local.chunk_size is not None:
+                return self.local.chunk_size
+            if not self.is_remote and self.checkpoint is None:
+                return usual
+            return min(usual, 2 ** max((series // _FEWEST_PARTS).bit_length() - 1, 0))
+
+        return size
+
+    def simulated_part_size(self, on_cpu: int = 1) -> Callable[[int], int]:
+        """`part_size` for simulations. A CPU takes their series in turn, so its parts of `on_cpu` can be small."""
+        alone = not self.is_remote and self.checkpoint is None
+        return self.part_size(on_cpu if alone and not self.local.is_accelerator else _SIMULATED_PART)
 
     def run(self, label: str, task: partial[Frames], parts: Sequence[Part]) -> list[Frames]:
         """`task(part, local=...)` for each part, in order. The tasks' warnings are given again here, each once."""
         store = None
         if self.checkpoint is not None:
-            store = Checkpoint(
-                self.checkpoint, label, fingerprint(task.keywords, self.local.precision), fingerprint(parts)
-            )
+            options = fingerprint(task.keywords, self.local.precision)
+            store = Checkpoint(self.checkpoint, label, options, fingerprint(parts), self.local.chunk_size)
         done = store.finished(len(parts)) if store else {}
         waiting = {place: part for place, part in enumerate(parts) if place not in done}
-        work = partial(_work, task, self.local)
         with (
             progress(label, sum(len(part.series) for part in parts)) as advance,
-            closing(self._results(work, waiting)) as results,
+            closing(self._results(task, waiting)) as results,
         ):
             advance(sum(len(parts[place].series) for place in done))
             for place, frames in results:
@@ -82,20 +119,48 @@ class Execution:
         notices.repeat([frames.pop("notices")["message"].to_list() for frames in ordered])
         return ordered
 
-    def _results(
-        self, work: Callable[[Part], Frames], waiting: dict[int, Part]
-    ) -> Generator[tuple[int, Frames], None, None]:
-        if waiting and self.is_remote:
-            yield from cluster.results(work, waiting, self.scheduler, self.workers)
+    def _results(self, task: partial[Frames], waiting: dict[int, Part]) -> Generator[tuple[int, Frames], None, None]:
+        if not waiting:
+            return
+        if self.scheduler is not None:
+            yield from cluster.results(partial(_read_and_work, task, self.local), waiting, self.scheduler)
+        elif self.workers is not None:
+            with local_workers.started(min(self.workers, len(waiting)), self.local) as (scheduler, local):
+                yield from cluster.results(partial(_read_and_work, task, local), waiting, scheduler)
         else:
-            yield from ((place, work(part)) for place, part in waiting.items())
+            with closing(_read_ahead(list(waiting.values()))) as ready:
+                for place in waiting:
+                    yield place, _work(task, self.local, next(ready))
+
+
+def _read(part: Part) -> _Ready:
+    with notices.holding() as heard:
+        return _Ready(part.load() if isinstance(part, Unread) else part, heard)
+
+
+def _read_ahead(parts: Sequence[Part]) -> Generator[_Ready, None, None]:
+    """Each part in memory. The next is read while the caller works on this one."""
+    if not isinstance(parts[0], Unread):
+        yield from map(_read, parts)
+        return
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(_read, parts[0])
+        for following in parts[1:]:
+            ready, coming = coming.result(), reader.submit(_read, following)
+            yield ready
+        yield coming.result()
+
+
+def _read_and_work(task: Callable[..., Frames], local: Local, part: Part) -> Frames:
+    return _work(task, local, _read(part))
 
 
 @in_float64
-def _work(task: Callable[..., Frames], local: Local, part: Part) -> Frames:
-    with notices.holding() as heard:
-        frames = task(part, local=local)
-    return frames | {"notices": pl.DataFrame({"message": heard}, schema={"message": pl.String})}
+def _work(task: Callable[..., Frames], local: Local, ready: _Ready) -> Frames:
+    on_host = nullcontext() if local.device is None else jax.default_device(local.host)
+    with notices.holding() as heard, on_host:
+        frames = task(ready.part, local=local)
+    return frames | {"notices": pl.DataFrame({"message": ready.heard + heard}, schema={"message": pl.String})}
 
 
 def joined(results: Sequence[Frames], name: str) -> pl.DataFrame:

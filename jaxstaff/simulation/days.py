@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int, UInt32
 
@@ -22,24 +23,34 @@ def draw_days(
     model: ArrivalModel,
     rates: Float[Array, "days slots"],
     slot: Real,
+    rate_variance: Float[Array, "days slots"] | None = None,
     *,
     steps: int,
     carry: bool,
 ) -> Float[Array, "paths days slots steps"]:
     """Counts in `steps` parts of each slot. A path depends on its number alone, not on its batch.
 
-    With `carry` the rate's deviation runs on through midnight; without, each day is independent.
+    With `carry` the rate's deviation runs on through midnight; without, each day is independent. A
+    forecast's `rate_variance`, relative to each rate's square, makes the rates lognormal, with one error a day.
     """
 
     def path(number: Array) -> Array:
-        walk, noise = jax.random.split(jax.random.fold_in(key, number))
-        stretches = rates.reshape(1, -1) if carry else rates
+        own = jax.random.fold_in(key, number)
+        walk, noise = jax.random.split(own)
+        true = rates if rate_variance is None else rates * _errors(jax.random.fold_in(own, 2), rate_variance)
+        stretches = true.reshape(1, -1) if carry else true
         drawn = jax.vmap(lambda key, rates: model.sample_rates(key, rates, slot, steps))(
             jax.random.split(walk, len(stretches)), stretches
         )
         return variates.poisson(noise, drawn.reshape(*rates.shape, steps) * (slot / steps))
 
     return jax.vmap(path)(numbers)
+
+
+def _errors(key: Array, variance: Float[Array, "days slots"]) -> Float[Array, "days slots"]:
+    """Lognormal factors of mean 1, whose normal variate is the same throughout a day."""
+    spread = jnp.sqrt(jnp.log1p(variance))
+    return jnp.exp(spread * (jax.random.normal(key, (len(variance), 1), spread.dtype) - spread / 2))
 
 
 def serve_paths(lanes: tuple[Int[Array, " paths"], Stream], key: Array, system: System, **static: Any) -> Tally:
@@ -59,6 +70,7 @@ class Drawn(NamedTuple):
     model: ArrivalModel
     rates: Float[Array, "paths days slots"]
     slot: Float[Array, " paths"]
+    rate_variance: Float[Array, "paths days slots"] | None
 
 
 class Served(NamedTuple):
@@ -78,8 +90,8 @@ def draw_series(paths: Drawn, *, steps: int, carry: bool) -> Float[Array, "paths
     """`draw_days` for `paths` that each have their own model and rates."""
 
     def draw(path: Drawn) -> Array:
-        key = _key(path.words)
-        return draw_days(path.number[None], key, path.model, path.rates, path.slot, steps=steps, carry=carry)[0]
+        own = (_key(path.words), path.model, path.rates, path.slot, path.rate_variance)
+        return draw_days(path.number[None], *own, steps=steps, carry=carry)[0]
 
     return jax.vmap(draw)(paths)
 

@@ -15,8 +15,12 @@ from jaxtyping import Array, Bool, Float, Int
 from jaxstaff.simulation.lanes import at
 from jaxstaff.simulation.queue import Schedule
 
+# Past this many servers, an accelerator is estimated to be slower than a CPU.
+MOST_SERVERS = 2048
 # Steps that are compiled as one, so that they share their launches.
 UNROLLED = 4
+# The name of the steps in profiles and in the compiled program.
+SCOPE = "queue_steps"
 # The host is asked this often, in a stretch of average length, whether all lanes have finished.
 _ROUNDS_A_STRETCH = 4
 
@@ -138,7 +142,8 @@ def _advance(lane: _Lane, end: Array, schedule: Schedule, line: Line, steps: int
         )
         return following, (jnp.where(admits, lane.customer, customers), start)
 
-    lane, (served, starts) = lax.scan(step, lane, length=steps + -steps % UNROLLED, unroll=UNROLLED)
+    with jax.named_scope(SCOPE):
+        lane, (served, starts) = lax.scan(step, lane, length=steps + -steps % UNROLLED, unroll=UNROLLED)
     return lane, served, starts
 
 

@@ -1,6 +1,7 @@
 """A history as parts of its series. A large Parquet data set is never in memory at once."""
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from jaxstaff.tables.reader import read_with
 from jaxstaff.tables.sheet import Sheet
 from jaxstaff.tables.sources import files_in, typed
 
-# Past this many rows, Parquet is read a part at a time even in one process.
+# Past this many rows, Parquet is read a part at a time.
 STREAMED_ROWS = 20_000_000
 _PART_ROWS = 2_500_000
 _SAMPLE_ROWS = 200_000
@@ -60,11 +61,15 @@ def loaded(part: HistoryPart) -> Counts:
 
 
 def open_history(
-    data: Any, options: dict[str, Any], size: int, *, remote: bool = False
+    data: Any, options: dict[str, Any], size: Callable[[int], int] | None
 ) -> tuple[Counts | None, list[Any]]:
-    """The whole history, unless it is streamed, and its parts of at most `size` series.
+    """The whole history, unless it is streamed, and its parts.
 
-    `options` are those of `jaxstaff.read`. `remote` says that workers could read their own parts.
+    Whether it is streamed depends on the data alone, so that workers change no result and no checkpoint.
+
+    Args:
+        data, options: those of `jaxstaff.read`.
+        size: the most series in a part, given the series in all. None makes one part, which is never streamed.
     """
     if isinstance(data, Counts):
         if options:
@@ -72,20 +77,22 @@ def open_history(
         counts = data
     else:
         reading = ReadOptions(**options)
-        if parts := _parquet_parts(data, reading, size, remote):
+        if size is not None and (parts := _parquet_parts(data, reading, size)):
             return None, parts
         counts = read_with(data, reading)
-    return counts, [counts._select(slice(first, first + size)) for first in range(0, len(counts.series), size)]
+    series = len(counts.series)
+    step = series if size is None else size(series)
+    return counts, [counts._select(slice(first, first + step)) for first in range(0, series, step)]
 
 
-def _parquet_parts(data: Any, options: ReadOptions, size: int, remote: bool) -> list[ParquetPart]:
+def _parquet_parts(data: Any, options: ReadOptions, most: Callable[[int], int]) -> list[ParquetPart]:
     sources = [file for item in (data if isinstance(data, list | tuple) else [data]) for file in files_in(item)]
     if not sources or not all(isinstance(s, str | os.PathLike) and str(s).endswith(".parquet") for s in sources):
         return []
     files = tuple(os.path.abspath(source) for source in sources)
     try:
         rows = {file: pl.scan_parquet(file, glob=False).select(pl.len()).collect().item() for file in files}
-        if sum(rows.values()) <= STREAMED_ROWS and not remote:
+        if sum(rows.values()) <= STREAMED_ROWS:
             return []
         sample = typed(pl.scan_parquet(list(files), glob=False).head(_SAMPLE_ROWS).collect(), files[0])
         column = _series_column(sample, options)
@@ -99,7 +106,7 @@ def _parquet_parts(data: Any, options: ReadOptions, size: int, remote: bool) -> 
     if every[column].null_count():
         raise InputError(f"Some rows have no series in column {column!r}.")
     limits.check("series", len(every), "Is --series the right column?")
-    size = min(size, 2 ** max(int(_PART_ROWS // max(every["len"])).bit_length() - 1, 0))
+    size = min(most(len(every)), 2 ** max(int(_PART_ROWS // max(every["len"])).bit_length() - 1, 0))
     notices.inform(f"Reading {sum(rows.values()):,} rows of {len(every):,} series, {size:,} series at a time.")
     pinned = replace(options, series=[column])
     where = pl.concat(frame.select(column, file=pl.lit(file)) for file, frame in held.items())

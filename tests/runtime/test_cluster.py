@@ -16,7 +16,7 @@ from distributed import Client
 from polars.testing import assert_frame_equal
 
 import jaxstaff as js
-from jaxstaff.runtime.cluster import local_cluster
+from jaxstaff.runtime.local_workers import local_cluster
 from jaxstaff.tables import dataset
 from tests.support import centre, long_frame
 
@@ -54,7 +54,8 @@ def when_under_way(checkpoint):
         time.sleep(0.002)
 
 
-def test_a_worker_killed_mid_run_loses_no_series(client, data, undisturbed, tmp_path):
+def test_a_worker_killed_mid_run_loses_no_series(client, data, undisturbed, tmp_path, monkeypatch):
+    monkeypatch.setattr(dataset, "STREAMED_ROWS", 0)
     victim, done = next(iter(client.run(os.getpid).values())), []
 
     def kill():
@@ -108,6 +109,8 @@ def test_a_checkpoint_refuses_other_options_and_data_and_recomputes_damage(tmp_p
     first = js.fit(counts, **options)
     with pytest.raises(js.InputError, match="different set of options"):
         js.fit(counts, method="ml", **options)
+    with pytest.raises(js.InputError, match="different --chunk-size"):
+        js.fit(counts, **options | {"chunk_size": 2})
     with pytest.raises(js.InputError, match="different input"):
         js.fit(centre(3, seed=1), **options)
     (cut := parts_in(tmp_path)[1] / "estimates.parquet").write_bytes(cut.read_bytes()[:-40])

@@ -1,9 +1,12 @@
+from functools import partial
+
 import jax
 import numpy as np
 import pytest
 
-from jaxstaff.models import GCIR
+from jaxstaff.models import GCIR, MovingAverage
 from jaxstaff.simulation import count_laplace, count_moments, sample_adl, sample_counts
+from jaxstaff.simulation.days import draw_days
 from tests.support import dense_covariance
 
 KEYS = jax.random.split(jax.random.key(0), 30_000)
@@ -56,3 +59,16 @@ def test_adl_has_a_gamma_total_and_dirichlet_shares():
         [9000, 1800, 0.3, 0.21 / 101],
         rtol=0.03,
     )
+
+
+def test_a_forecasts_error_adds_its_variance_and_lasts_one_day():
+    rates, variance = np.full((2, 3), 2000.0), np.array([[0.01, 0.04, 0.0]] * 2)
+    draw = jax.jit(partial(draw_days, steps=1, carry=False))
+    counts = np.asarray(
+        draw(np.arange(20_000), jax.random.key(0), MovingAverage(np.ones(1), 0.0), rates, 0.5, variance)
+    )
+    relative = counts.reshape(-1, 6) / 1000
+    np.testing.assert_allclose(relative.mean(0), 1, atol=0.005)
+    spread = np.sqrt(np.log1p(variance[0]))
+    expected = np.kron(np.eye(2), np.expm1(np.outer(spread, spread))) + np.eye(6) / 1000
+    np.testing.assert_allclose(np.cov(relative.T), expected, atol=1e-3, rtol=0.03)

@@ -9,6 +9,7 @@ from jaxstaff.common.errors import InputError
 from jaxstaff.runtime.chunks import map_chunks, padded_length
 from jaxstaff.runtime.devices import Local, cores
 from jaxstaff.simulation import Schedule, queue_waits
+from jaxstaff.simulation.lockstep import MOST_SERVERS
 from jaxstaff.simulation.queue import sizes
 
 _CUSTOMERS_A_CHUNK = 2**18
@@ -56,7 +57,8 @@ def replay(
 
     block, room = sizes(int(schedule.servers.max()), customers)
     length, count = (-(-padded_length(customers) // block) * block if customers < 2**15 else customers, len(given[0]))
-    chunking = local.chunking(count, 50 * length, max(min(_CUSTOMERS_A_CHUNK // length, count // cores()), 1), few=0)
+    best = max(min(_CUSTOMERS_A_CHUNK // length, count // cores()), 1)
+    chunking = local.chunking(count, 80 * length, best, few=0, lanes=int(room <= MOST_SERVERS))
 
     def take(rows: NDArray[np.intp]) -> list[NDArray[np.float64]]:
         picked = [

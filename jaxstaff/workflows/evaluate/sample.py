@@ -33,6 +33,7 @@ from jaxstaff.workflows.fit.models import batch_of_models, written_model
 from jaxstaff.workflows.forecast.source import forecast_of
 from jaxstaff.workflows.options.idle import idle
 from jaxstaff.workflows.options.processes import process_of
+from jaxstaff.workflows.simulator.dispatch import DRAW_BYTES
 from jaxstaff.workflows.simulator.driver import series_key, series_words
 from jaxstaff.workflows.simulator.processes import draw_times
 
@@ -133,7 +134,7 @@ def draw(keys: np.ndarray, models: ArrivalModel, rates: Floats, day: np.ndarray,
         series, days = rows // blocks, numbers[rows % blocks]
         return *rows_of((keys, models))(series), rates[series[:, None], day[days % len(day)]], days
 
-    chunking = local.chunking(len(keys) * blocks, 400 * _DAYS_AT_ONCE * rates.shape[2], 16)
+    chunking = local.chunking(len(keys) * blocks, DRAW_BYTES * _DAYS_AT_ONCE * rates.shape[2], 16, lanes=_DAYS_AT_ONCE)
     drawn = map_chunks(_kernel, take, len(keys) * blocks, (np.float64(slot),), chunking)
     return drawn.reshape(len(keys), -1, rates.shape[2])[:, : len(day)]
 

@@ -24,7 +24,7 @@ from jaxstaff.workflows.options.rules import checked_rule, warn_of_unread
 from jaxstaff.workflows.options.setting import Setting
 from jaxstaff.workflows.plan.result import Plan, with_defaults
 from jaxstaff.workflows.plan.rules import whole_agents
-from jaxstaff.workflows.simulator.driver import Simulator
+from jaxstaff.workflows.simulator.driver import Simulator, side_by_side
 from jaxstaff.workflows.simulator.replicate import measure
 
 # The options that only shape a staffing. A service level also sets the time that is reported on.
@@ -77,9 +77,11 @@ def simulate(data: Any, **options: Unpack[SimulateOptions]) -> Simulation:
     idle(options, ["shrinkage"], "on a simulation, which runs the agents who serve")
     forecast = forecast_of(data, options, execution)
     agents = read_staff(staff, forecast) if staff is not None else plan.agents if plan else None
+    size = execution.simulated_part_size()(len(forecast.series))
     parts = [
-        _Part(forecast.select(row, row + 1), None if agents is None else agents[row])
-        for row in np.flatnonzero(forecast.fitted).tolist()
+        _Part(forecast.select(first, first + size), None if agents is None else agents[first : first + size])
+        for first in range(0, len(forecast.series), size)
+        if forecast.fitted[first : first + size].any()
     ]
     task = partial(_simulate_part, setting=setting, rule=rule, replications=count, infinite=given["infinite"])
     results = execution.run("Simulate", task, parts)
@@ -99,7 +101,18 @@ def _simulate_part(
     part: _Part, *, setting: Setting, rule: str | None, replications: int, infinite: bool, local: Local
 ) -> Frames:
     forecast = part.forecast
-    agents = whole_agents(forecast, setting, str(rule), local)[0] if part.agents is None else part.agents
+    agents = whole_agents(forecast, setting, str(rule), local) if part.agents is None else part.agents
+
+    def simulated(row: int) -> Frames:
+        return _simulate_series(forecast.select(row, row + 1), agents[row], setting, replications, infinite, local)
+
+    results = side_by_side(simulated, np.flatnonzero(forecast.fitted).tolist(), forecast.grid, local)
+    return {name: joined(results, name) for name in ("slots", "totals")}
+
+
+def _simulate_series(
+    forecast: Forecast, agents: NDArray[Any], setting: Setting, replications: int, infinite: bool, local: Local
+) -> Frames:
     simulator = Simulator.of(forecast, setting, "simulation", local)
     by_slot, overall = measure(simulator, agents, replications, infinite=infinite)
     grid = forecast.grid

@@ -71,12 +71,8 @@ def history_in_parts(
     data: Any, options: Mapping[str, Any], execution: Execution, size: int | None
 ) -> tuple[Counts | None, list[Any]]:
     """The whole history, unless it is streamed, and its parts of about `size` series. None keeps them together."""
-    history, parts = open_history(
-        data,
-        only(ReadingOptions, options),
-        2**30 if size is None else execution.part_size(size),
-        remote=execution.is_remote and size is not None,
-    )
+    parting = None if size is None else execution.part_size(size)
+    history, parts = open_history(data, only(ReadingOptions, options), parting)
     notices.recall(history.notices if history else ())
     return history, parts
 
@@ -94,8 +90,6 @@ def as_fit(data: Any, options: Mapping[str, Any], execution: Execution) -> Fit:
     if given:
         flags = ", ".join(map(units.flag, given))
         raise InputError(f"{flags} cannot apply to a fit that is made already; fit the history again, or leave it out.")
-    if execution.local.precision != "float64":
-        idle(options, ["precision"], "on a fit that is made already")
     notices.recall(data.notices)
     return data if model == "all" else data._using(model)
 

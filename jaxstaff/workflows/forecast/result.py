@@ -1,6 +1,6 @@
 """The demand to be staffed. Everything after the fit reads this, and never the inside of a `Fit`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -110,8 +110,9 @@ class Forecast:
             **arrays,
         )
 
-    def split(self, size: int, *, history: bool) -> list["Forecast"]:
-        """Parts of at most `size` series, with their `history` or without."""
+    def split(self, part_size: Callable[[int], int], *, history: bool) -> list["Forecast"]:
+        """Parts as `Execution.part_size` cuts them, with their `history` or without."""
+        size = part_size(len(self.series))
         return [self.select(first, first + size, history=history) for first in range(0, len(self.series), size)]
 
     def only(self, series: str | None) -> "Forecast":

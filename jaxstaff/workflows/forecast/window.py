@@ -12,6 +12,7 @@ from jaxstaff.forecasting import Arrivals, Calendar, forecast_arrivals, forecast
 from jaxstaff.forecasting.within_day import Updated
 from jaxstaff.runtime.chunks import map_chunks, rows_of
 from jaxstaff.runtime.devices import Local
+from jaxstaff.simulation.lanes import over_lanes
 from jaxstaff.tables.calendars import Dates
 from jaxstaff.tables.counts import Counts
 from jaxstaff.workflows.base.arrays import Floats
@@ -124,17 +125,16 @@ class Window:
         count, room = len(self.counts.series), self.room
         size = (room.weeks + room.ahead) * (_WEEK_BYTES + _SLOT_BYTES * self.grid.slots)
         chunking = self.local.chunking(count, size, _BEST_CHUNK)._replace(purpose="quick" if room.quick else "light")
-        on_cpu = chunking.devices[0].platform == "cpu"
-        return map_chunks(_each, take, count, shared, chunking, function=function, on_cpu=on_cpu)
+        return map_chunks(_each, take, count, shared, chunking, function=function)
 
 
-def _each(batch: tuple[Any, ...], *shared: Any, function: Callable[..., Any], on_cpu: bool) -> Any:
+def _each(batch: tuple[Any, ...], *shared: Any, function: Callable[..., Any]) -> Any:
     """A CPU takes one series after another, whose state then stays in its cache; an accelerator takes all at once."""
 
     def one(row: tuple[Any, ...]) -> Any:
         return function(*row, *shared)
 
-    return jax.lax.map(one, batch) if on_cpu else jax.vmap(one)(batch)
+    return over_lanes(one, batch)
 
 
 def _arrivals(counts: jax.Array, events: jax.Array, calendar: Calendar, lead: jax.Array) -> Arrivals:

@@ -20,7 +20,7 @@ _LAGS, _SIGNIFICANT = 7, 0.01
 
 def whole_history(data: Any, reading: dict[str, Any]) -> Counts:
     """The counts in `data`, which may be daily totals."""
-    counts, _ = open_history(data, reading if isinstance(data, Counts) else reading | {"daily": True}, 2**30)
+    counts, _ = open_history(data, reading if isinstance(data, Counts) else reading | {"daily": True}, None)
     if counts is None:
         raise InputError("This command reads a history whole, and this one is too large; give it fewer series.")
     if ((counts.values < 0) | np.isinf(counts.values)).any():

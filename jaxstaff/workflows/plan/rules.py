@@ -1,6 +1,7 @@
 """Running a rule on every fitted series of one part."""
 
 from dataclasses import replace
+from functools import partial
 
 import jax
 import numpy as np
@@ -18,7 +19,7 @@ from jaxstaff.workflows.options import goals
 from jaxstaff.workflows.options.rules import BUDGET, RULES
 from jaxstaff.workflows.options.setting import Setting
 from jaxstaff.workflows.plan.budget import spend
-from jaxstaff.workflows.simulator.driver import Simulator
+from jaxstaff.workflows.simulator.driver import Simulator, side_by_side
 from jaxstaff.workflows.simulator.trials import SeriesTrials
 
 
@@ -43,16 +44,14 @@ def apply_rule(
     """Fractional agents for each series of `batch`. Standard errors are NaN unless asked for and differentiable."""
     batch = for_rule(forecast, batch, setting, rule)
     if RULES[rule].simulated:
-        agents = np.stack(
-            [
-                _tuned(forecast.select(row, row + 1), one_of(batch.staffed, place), setting, rule, local)
-                for place, row in enumerate(batch.rows)
-            ]
-        )
+        tune = partial(_tuned, forecast, batch, setting, rule, local)
+        agents = np.stack(side_by_side(tune, range(len(batch.rows)), forecast.grid, local))
         found = Estimate(agents, agents * np.nan, np.full(len(agents), np.nan))  # type: ignore[arg-type]
     else:
         own = (batch.staffed, batch.covariance)
-        found = over_series(_estimate, own, (setting.targets,), batch.demand, local, rule=rule, errors=errors)
+        found = over_series(
+            _estimate, own, (setting.targets,), batch.demand, local, single=True, rule=rule, errors=errors
+        )
     if len(failed := batch.rows[~np.isfinite(found.agents).all((1, 2))]):
         raise InputError(
             f"The rule {rule} found no staffing for series {forecast.series[failed[0]]!r}; "
@@ -72,8 +71,8 @@ def whole_agents(forecast: Forecast, setting: Setting, rule: str, local: Local) 
     return agents
 
 
-def _tuned(forecast: Forecast, demand: Demand, setting: Setting, rule: str, local: Local) -> np.ndarray:
-    simulator = Simulator.of(forecast, setting, "tuning", local)
-    trials = SeriesTrials(simulator, demand, forecast.history, forecast.grid, setting)
-    with jax.default_device(local.devices[0]):
-        return np.asarray(RULES[rule].staff(demand, setting.targets, trials))
+def _tuned(forecast: Forecast, batch: Batch, setting: Setting, rule: str, local: Local, place: int) -> np.ndarray:
+    """The agents of a simulated rule for the series at `place` in `batch`."""
+    own, demand = forecast.select(batch.rows[place], batch.rows[place] + 1), one_of(batch.staffed, place)
+    trials = SeriesTrials(Simulator.of(own, setting, "tuning", local), demand, own.history, own.grid, setting)
+    return np.asarray(RULES[rule].staff(demand, setting.targets, trials))

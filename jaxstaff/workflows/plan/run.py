@@ -23,7 +23,7 @@ from jaxstaff.workflows.plan.budget import spend
 from jaxstaff.workflows.plan.result import Plan, formula, overall
 from jaxstaff.workflows.plan.tables import plan_part
 
-_PART, _SIMULATED_PART = 512, 1
+_PART = 512
 # Up to this many series, a plan names their unusual days; `diagnose` and the report always do.
 _SCREENED = 64
 
@@ -50,7 +50,7 @@ def plan_with(forecast: Forecast, setting: Setting, rule: str, execution: Execut
     if rule == BUDGET:
         results = [_budgeted(forecast, setting, execution.local)]
     else:
-        size = execution.part_size(_SIMULATED_PART if RULES[rule].simulated else _PART)
+        size = execution.simulated_part_size() if RULES[rule].simulated else execution.part_size(_PART)
         parts = forecast.split(size, history=RULES[rule].reads_history)
         results = execution.run("Plan", partial(plan_part, setting=setting, rule=rule), parts)
     agents = joined(results, "agents")["agents"].to_numpy().reshape(forecast.rates.shape)

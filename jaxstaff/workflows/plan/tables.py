@@ -72,7 +72,7 @@ def _by_slot(
     # Rules with the same formulas share one compiled kernel.
     alike = next(name for name, other in RULES.items() if other.queue is rule_of(rule).queue)
     own = (batch.demand, agents, batch.staffed_rates)
-    seen: Outlook = over_series(_outlook, own, shared, batch.demand, local, rule=alike)
+    seen: Outlook = over_series(_outlook, own, shared, batch.demand, local, single=True, rule=alike)
     unknown = 0 * found.error
     return {
         "load": seen.load,

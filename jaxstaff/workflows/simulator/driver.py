@@ -1,8 +1,9 @@
 """Driving the simulation kernels for one series."""
 
 import hashlib
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
@@ -10,25 +11,31 @@ from numpy.typing import NDArray
 
 from jaxstaff.common.errors import InputError
 from jaxstaff.models.processes import UnitProcess
-from jaxstaff.runtime.chunks import map_chunks, padded_length
+from jaxstaff.runtime.chunks import padded_length
 from jaxstaff.runtime.devices import Local
-from jaxstaff.simulation.days import draw_days, serve_paths
-from jaxstaff.simulation.queue import sizes
+from jaxstaff.runtime.together import batched, together
 from jaxstaff.simulation.run import System
 from jaxstaff.simulation.streams import Binned, Stamped, Stream
 from jaxstaff.simulation.tally import Tally
 from jaxstaff.staffing.demand import Demand
 from jaxstaff.tables.counts import Counts
 from jaxstaff.workflows.base.arrays import Floats
+from jaxstaff.workflows.base.grid import Grid
 from jaxstaff.workflows.forecast.demands import batches, one_of
 from jaxstaff.workflows.forecast.result import Forecast
 from jaxstaff.workflows.options.setting import Setting
+from jaxstaff.workflows.simulator.dispatch import Draw, Serve, draw_all, serve_all
 from jaxstaff.workflows.simulator.processes import draw_times
 
 PROBES = 20
 # The simulated rate is constant for at most this many hours, and changes at most this often in a slot.
 _STEP, _MOST_STEPS = 1 / 6, 6
 _MOST_CUSTOMERS, _MOST_AGENTS = 2e9, 2**20
+# The tallies of all the series that run side by side are in memory at once: those of 64 weeks of half-hours.
+_SLOTS_TOGETHER = 64 * 7 * 48
+
+T = TypeVar("T")
+R = TypeVar("R")
 
 
 def series_words(seed: int, series: str, purpose: str) -> NDArray[np.uint32]:
@@ -39,6 +46,12 @@ def series_words(seed: int, series: str, purpose: str) -> NDArray[np.uint32]:
 def series_key(seed: int, series: str, purpose: str) -> jax.Array:
     """The key of `series_words`."""
     return jax.random.wrap_key_data(series_words(seed, series, purpose), impl="threefry2x32")  # type: ignore[arg-type]
+
+
+def side_by_side(work: Callable[[T], R], items: Iterable[T], grid: Grid, local: Local) -> list[R]:
+    """`work` on each of `items`, which are series on `grid`. On an accelerator their simulators share batches."""
+    slots = len(grid.days) * (grid.slots + grid.closed)
+    return together(work, items, local, most=max(_SLOTS_TOGETHER // slots, 1))
 
 
 @dataclass(frozen=True)
@@ -83,15 +96,11 @@ class Simulator:
         demand = self.demand
         rates = np.asarray(demand.growth * demand.rates)[self.cycle]
         steps = min(int(np.ceil(demand.slot / _STEP - 1e-9)), _MOST_STEPS)
-        return map_chunks(
-            draw_days,
-            lambda rows: numbers[rows],
-            len(numbers),
-            (jax.random.fold_in(self.key, 0), demand.model, rates, demand.slot),
-            self.local.chunking(len(numbers), 200 * rates.size * steps, 128, few=0),
-            steps=steps,
-            carry=not demand.closed and bool(getattr(demand.model, "kappa", 1) > 0),
-        )
+        carry = not demand.closed and bool(getattr(demand.model, "kappa", 1) > 0)
+        key = jax.random.fold_in(self.key, 0)
+        variance = None if demand.rate_variance is None else np.asarray(demand.rate_variance)[self.cycle]
+        request = Draw(numbers, key, demand.model, rates, demand.slot, variance, steps, carry, self.local)
+        return batched(draw_all, request)
 
     def binned(self, counts: Floats) -> Binned:
         """Counts of shape (paths, days, slots, parts) as streams."""
@@ -144,20 +153,9 @@ class Simulator:
             np.float64(self.within),
             np.float64(grace),
         )
-        block, room = sizes(int(agents.max()), float(np.sum(demand.growth * demand.rates[days]) * demand.slot))
-        # Many short replications go 16 to a call, and a few long ones go one to a core.
-        lanes = 16 if len(numbers) >= 64 else 1
-        tally = map_chunks(
-            serve_paths,
-            lambda rows: (numbers[rows], jax.tree.map(lambda a: a[rows % len(a)], streams)),
-            len(numbers),
-            (jax.random.fold_in(self.key, 1), system),
-            self.local.chunking(len(numbers), 100 * (block + agents.size * (probes + 1)), lanes, few=0),
-            block=block,
-            room=room,
-            probes=probes,
-            infinite=infinite,
-        )
+        expected = float(np.sum(demand.growth * demand.rates[days]) * demand.slot)
+        key = jax.random.fold_in(self.key, 1)
+        tally = batched(serve_all, Serve(numbers, key, streams, system, expected, probes, infinite, self.local))
         return jax.tree.map(lambda sums: self._off_timeline(sums, count), tally)
 
     def _on_timeline(self, values: NDArray[Any], axis: int) -> NDArray[Any]:

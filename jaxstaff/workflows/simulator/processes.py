@@ -22,7 +22,7 @@ def draw_times(
     expected = float(rates.sum() * slot)
     room = 2 ** int(np.ceil(np.log2(expected + 8 * np.sqrt(float(process.scv) * expected) + 64)))
     while room <= _MOST_CUSTOMERS:
-        chunking = local.chunking(len(numbers), 100 * room, 16, few=0)
+        chunking = local.chunking(len(numbers), 100 * room, 16, few=0, lanes=1)
         times = map_chunks(
             _kernel,
             lambda rows: numbers[rows],

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxstaff.common.errors import InputError
+from jaxstaff.runtime.together import kept
 from jaxstaff.simulation.streams import Stream
 from jaxstaff.simulation.tally import Tally
 from jaxstaff.staffing.demand import Demand
@@ -91,7 +92,7 @@ class SeriesTrials:
         """
         return np.inf if self.setting.targets.mean_wait is not None else _GRACE * float(self.staffed.service.mean)
 
-    @cached_property
+    @kept
     def _paths(self) -> tuple[Stream, NDArray[np.intp]]:
         """A stratified sample: the pool's paths at evenly spaced ranks of how busy they are."""
         demand, days = self.simulator.demand, len(self.grid.days)

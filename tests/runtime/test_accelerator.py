@@ -1,0 +1,81 @@
+"""The workflows as an accelerator runs them, on the CPU."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from polars.testing import assert_frame_equal
+
+import jaxstaff as js
+from jaxstaff.runtime.chunks import intercepting
+from jaxstaff.runtime.devices import rehearsing
+from jaxstaff.workflows.simulator import trials
+from tests.support import centre
+
+TARGET = {"service": "5m", "delay": 0.1}
+
+
+def scaled(*factors):
+    counts = centre(len(factors))
+    return replace(counts, values=np.rint(counts.values * np.array(factors)[:, None, None]))
+
+
+def with_calls(function, *arguments, **options):
+    """The function's result, and its calls of kernels."""
+    calls = []
+    with intercepting(lambda call: calls.append(call) or call.run()):
+        return function(*arguments, **options), calls
+
+
+def named(calls, name):
+    return [call for call in calls if call.function.__name__ == name]
+
+
+@pytest.mark.slow
+def test_a_simulated_rule_tunes_its_series_side_by_side_to_the_cpus_plan(monkeypatch):
+    # A CPU is slow in lockstep.
+    monkeypatch.setattr(trials, "_MOST_REPLAYS", 2)
+    monkeypatch.setattr(trials, "_POOL_DAYS", 32)
+    fit = js.fit(scaled(0.03, 0.035), model="gcir")
+    options = TARGET | {"rule": "calibrated", "calibration_days": 16}
+    expected, alone = with_calls(js.plan, fit, **options)
+    with rehearsing():
+        found, calls = with_calls(js.plan, fit, device="cpu", **options)
+    assert_frame_equal(found.table, expected.table, rel_tol=1e-9)
+    assert not named(calls, "serve_paths") and len(named(calls, "draw_series")) == 1
+    assert len(named(calls, "serve_series")) < len(named(alone, "serve_paths"))
+
+
+def test_series_are_simulated_side_by_side_with_the_cpus_results():
+    plan = js.plan(scaled(0.03, 0.035, 0.032), model="gcir", **TARGET)
+    expected = js.simulate(plan, replications=5)
+    with rehearsing():
+        found, calls = with_calls(js.simulate, plan, replications=5, device="cpu")
+        _, narrow = with_calls(js.simulate, plan, replications=5)
+    assert_frame_equal(found.table, expected.table, rel_tol=1e-9)
+    assert [(call.function.__name__, call.items) for call in calls] == [("draw_series", 15), ("serve_series", 15)]
+    assert not any(call.chunking.lockstep for call in narrow)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("patience", ["none", "2m"])
+def test_float32_plans_agree_and_a_huge_load_keeps_float64(patience):
+    fit = js.fit(scaled(0.01, 1, 10, 300), model="gcir")
+    double = js.plan(fit, patience=patience, **TARGET)
+    single, calls = with_calls(js.plan, fit, patience=patience, precision="float32", **TARGET)
+    assert {(call.items, call.chunking.single) for call in calls} >= {(3, True), (1, False)}
+    assert_frame_equal(*(plan.table.filter(series="queue 3") for plan in (single, double)))
+    np.testing.assert_allclose(single.table["fractional_agents"], double.table["fractional_agents"], atol=0.01, rtol=0)
+    same = single.table["agents"] == double.table["agents"]
+    assert same.mean() > 0.99
+    for name in ("delay_probability", "service_level", "abandonment"):
+        np.testing.assert_allclose(single.table[name].filter(same), double.table[name].filter(same), atol=1e-4)
+    assert single.table.schema == double.table.schema
+
+
+@pytest.mark.slow
+def test_float32_simulates_the_same_service(planned):
+    single, double = (js.simulate(planned, replications=400, precision=kind) for kind in ("float32", "float64"))
+    np.testing.assert_allclose(single.table["arrivals"], double.table["arrivals"], rtol=0.05)
+    low, high = (double.totals[f"delay_probability_{end}"].item() for end in ("low", "high"))
+    assert 0 < abs(single.totals["delay_probability"].item() - double.totals["delay_probability"].item()) < high - low
