@@ -2,8 +2,10 @@
 
 from itertools import cycle
 
+import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, DateFormatter, DayLocator
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from jaxstaff.charts.style import BLUE, GREY, INK, ORANGE, OTHERS, by_clock, finish, hour, steps
@@ -31,6 +33,19 @@ def agents(axes: Axes, table: pl.DataFrame, slot: float, title: str, baseline: s
     by_clock(axes)
     axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
     finish(axes, title, None, "Agents")
+
+
+def hours_by_date(axes: Axes, days: pl.DataFrame, baseline: str) -> None:
+    """Each date's agent-hours, beside Erlang's."""
+    dates = days["date"].to_numpy()
+    axes.bar(dates, days["agents"], color=BLUE, width=0.75, label="This plan")
+    half = np.timedelta64(9, "h")
+    axes.hlines(days["erlang_agents"], dates - half, dates + half, color=ORANGE, linewidth=2, label=baseline)
+    locator = AutoDateLocator(minticks=1, maxticks=7) if np.ptp(dates).astype(int) > 6 else DayLocator()
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(DateFormatter("%d %b"))
+    axes.margins(x=0.02)
+    finish(axes, "Agent-hours by date", None, "Agent-hours")
 
 
 def backtest(axes: Axes, slots: pl.DataFrame, column: str, target: float, baseline: str) -> None:

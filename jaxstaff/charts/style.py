@@ -50,9 +50,9 @@ def stacked(charts: Sequence[Chart]) -> Figure:
     return figure
 
 
-def svg(chart: Chart, name: str) -> str:
+def svg(chart: Chart, name: str, wide: bool = False) -> str:
     """A chart as an `<svg>` element whose ids are its own, the same on every run."""
-    figure = Figure(figsize=_SIZE, layout="constrained")
+    figure = Figure(figsize=((1 + wide) * _SIZE[0], _SIZE[1]), layout="constrained")
     chart(figure.add_subplot())
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": name}):
         figure.savefig(

@@ -10,10 +10,9 @@ from jaxstaff.options.planning import DemoOptions
 def run(options: Options) -> Table:
     """Plan and backtest a synthetic history."""
     result = js.demo(**options)
-    columns = ("start", "arrivals", "load", "agents", "erlang_agents", "delay_probability")
-    notices.inform(
-        f"\nThe plan for the synthetic history:\n{aligned(result.plan.table.select(columns))}\nThe backtest:"
-    )
+    days = result.plan._by_day("synthetic").drop("scheduled")
+    days = days.rename({"agents": "agent_hours", "erlang_agents": "erlang_agent_hours", "peak": "peak_agents"})
+    notices.inform(f"\nThe plan for the next two weeks, by day:\n{aligned(days)}\nThe backtest:")
     return result.table
 
 

@@ -10,13 +10,29 @@ _AHEAD = "a span after the last slot observed, or dates A..B"
 
 
 @group("Forecast")
-class ForecastingOptions(TypedDict, total=False):
-    ahead: Annotated[Any, Option("4w|A..B", f"Work on real dates: {_AHEAD}. Default: a week that repeats.")]
+class EventsOption(TypedDict, total=False):
     events: Annotated[
         Any,
         Option(
             "FILE",
             "Days whose effect a dated forecast learns and applies: the columns date and name, and perhaps series.",
+            path="read",
+        ),
+    ]
+
+
+@group("Forecast")
+class ForecastingOptions(EventsOption, total=False):
+    ahead: Annotated[Any, Option("4w|A..B", f"Work on real dates: {_AHEAD}. Default: a week that repeats.")]
+
+
+@group("Forecast")
+class SuppliedOption(TypedDict, total=False):
+    forecast: Annotated[
+        Any,
+        Option(
+            "FILE",
+            "Your own volumes for the coming dates, by slot or by day. The history gives the variability about them.",
             path="read",
         ),
     ]

@@ -8,7 +8,7 @@ from jaxstaff.common.units import Span
 from jaxstaff.options.catalogue import BASELINE_RULE, DEFAULT_RULE, RULE_MODULES
 from jaxstaff.options.declaration import Option, declared, group
 from jaxstaff.options.fitting import FitOptions
-from jaxstaff.options.forecasting import ForecastingOptions
+from jaxstaff.options.forecasting import EventsOption, ForecastingOptions, SuppliedOption
 from jaxstaff.options.running import SeedOption
 from jaxstaff.options.scheduling import RequireOption, ShiftOptions
 from jaxstaff.options.staffing import (
@@ -39,7 +39,7 @@ class RuleOption(TypedDict, total=False):
     rule: Annotated[str, Option("NAME", f"One of {', '.join(RULE_MODULES)}.", DEFAULT_RULE)]
 
 
-class PlanningOptions(RuleOption, ForecastingOptions, SettingOptions, FitOptions, total=False):
+class PlanningOptions(RuleOption, ForecastingOptions, SuppliedOption, SettingOptions, FitOptions, total=False):
     """From a history to agents."""
 
 
@@ -55,7 +55,13 @@ class SplitOptions(TypedDict, total=False):
 class RollingOptions(SplitOptions, total=False):
     rolling: Annotated[bool, Option("", "Refit as the test days go by.", False)]
     refit: Annotated[Span | None, Option("1w", "How often --rolling refits. Default: 1w.")]
-    lookback: Annotated[Span | None, Option("8w", "How far back each --rolling fit looks. Default: to the start.")]
+    lookback: Annotated[
+        Span | None, Option("8w", "How far back each fit of --rolling or --ahead looks. Default: to the start.")
+    ]
+    ahead: Annotated[
+        Any, Option("1w|A..B", "Test dated plans: one for each span of this length in turn, or one for these dates.")
+    ]
+    lead: Annotated[Span | None, Option("1w", "How long before it starts each dated plan is made. Default: 0d.")]
 
 
 @group("Plan")
@@ -71,7 +77,7 @@ class ScheduleOptions(RequireOption, ShiftOptions, PlanningOptions, BudgetOption
 
 
 @group("Backtest")
-class BacktestOptions(RollingOptions, SettingOptions, BudgetOption, FitOptions, total=False):
+class BacktestOptions(RollingOptions, EventsOption, SettingOptions, BudgetOption, FitOptions, total=False):
     rule: Annotated[
         str | Sequence[str],
         Option("NAME[,NAME]", f"Any of {', '.join(RULE_MODULES)}.", f"{DEFAULT_RULE},{BASELINE_RULE}"),
@@ -109,7 +115,7 @@ _Listed = Union[str, Sequence[Any], "NDArray[Any]", None]
 _SWEPT = declared(SettingOptions)
 
 
-class SweepOptions(RuleOption, ForecastingOptions, FixedOptions, FitOptions, total=False):
+class SweepOptions(RuleOption, ForecastingOptions, SuppliedOption, FixedOptions, FitOptions, total=False):
     """Those of a plan, with a list for any of these."""
 
     growth: Annotated[float | _Listed, _SWEPT["growth"]]

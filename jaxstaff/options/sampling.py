@@ -7,6 +7,7 @@ from jaxstaff.common.units import Span
 from jaxstaff.options.catalogue import DEFAULT_MODEL
 from jaxstaff.options.declaration import Option, group
 from jaxstaff.options.fitting import SearchOptions
+from jaxstaff.options.forecasting import ForecastingOptions, SuppliedOption
 from jaxstaff.options.reading import FileOptions
 from jaxstaff.options.running import SeedOption
 from jaxstaff.options.staffing import ArrivalsOption, GrowthOption
@@ -37,7 +38,16 @@ class RateOptions(TypedDict, total=False):
 
 @group("Sample")
 class SampleOptions(
-    ModelOptions, RateOptions, GrowthOption, ArrivalsOption, SeedOption, FileOptions, SearchOptions, total=False
+    ModelOptions,
+    RateOptions,
+    GrowthOption,
+    ArrivalsOption,
+    SeedOption,
+    ForecastingOptions,
+    SuppliedOption,
+    FileOptions,
+    SearchOptions,
+    total=False,
 ):
     days: Annotated[int, Option("N", "How many days. A weekday fit gives only its own weekdays.", 28)]
     from_: Annotated[str | date, Option("DATE", "The first date.", "2025-01-06")]

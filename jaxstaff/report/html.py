@@ -49,14 +49,15 @@ class Page:
             f'<div class="scroll"><table><thead>{row(header, "th")}</thead><tbody>{body}</tbody></table></div>'
         )
 
-    def charts(self, charts: Sequence[Chart], description: str, *, shared: bool = False) -> None:
-        """Charts side by side, as the width allows. `shared` gives them one vertical scale."""
+    def charts(self, charts: Sequence[Chart], description: str, *, shared: bool = False, wide: bool = False) -> None:
+        """Charts side by side as the width allows, or each `wide` on its own row. `shared` gives them one scale."""
         charts = on_one_scale(charts) if shared else charts
         drawn = (
-            f'<figure role="img" aria-label="{escape(description)}">{svg(chart, str(next(self.numbers)))}</figure>'
+            f'<figure role="img" aria-label="{escape(description)}">'
+            f"{svg(chart, str(next(self.numbers)), wide)}</figure>"
             for chart in charts
         )
-        self.parts.append(f'<div class="charts">{"".join(drawn)}</div>')
+        self.parts.append(f'<div class="charts{" wide" * wide}">{"".join(drawn)}</div>')
 
     def render(self) -> str:
         style = files(__package__).joinpath("style.css").read_text(encoding="utf-8")

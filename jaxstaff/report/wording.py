@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxstaff.common import units
+from jaxstaff.workflows.fit.models import MODELS
 from jaxstaff.workflows.options import goals
 from jaxstaff.workflows.options.rules import BUDGET
 from jaxstaff.workflows.plan.result import Plan
@@ -49,9 +50,7 @@ def assumptions(plan: Plan, totals: dict[str, Any]) -> list[str]:
         "give up and do not call back.",
         "Each series has its own agents, who serve one customer at a time in order of arrival.",
         f"Staffing can change every {units.spell(grid.interval)}. Shifts and breaks are not planned.",
-        "The coming weeks are like the history"
-        + (f", at {setting.growth:g} times its volume" * (setting.growth != 1))
-        + ". No trend or season is forecast.",
+        _volume(plan),
     ]
     if setting.shrinkage:
         lines.append(f"{100 * setting.shrinkage:g}% of paid time is not spent serving; scheduled hours allow for it.")
@@ -67,3 +66,15 @@ def goal(plan: Plan) -> str:
     if plan.rule == BUDGET:
         return "the budget buys the best service overall"
     return f"in every slot {goals.describe(plan._setting.targets)}"
+
+
+def _volume(plan: Plan) -> str:
+    forecast, growth = plan.forecast, plan._setting.growth
+    if forecast.grid.periodic:
+        times = f", at {growth:g} times its volume" * (growth != 1)
+        return f"The coming weeks are like the history{times}. No trend or season is forecast; --ahead does that."
+    times = f", times {growth:g}" * (growth != 1)
+    source = "your own forecast" if forecast.supplied else "the forecast"
+    models = forecast.models.filter("best")["model"].unique()
+    about = f" About it, {MODELS[models[0]].meaning} (the model {models[0]})." if len(models) == 1 else ""
+    return f"The volume follows {source}{times}, and the plan allows for that being wrong.{about}"

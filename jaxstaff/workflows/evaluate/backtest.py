@@ -22,18 +22,17 @@ from jaxstaff.tables.counts import Counts
 from jaxstaff.tables.dataset import HistoryPart, loaded
 from jaxstaff.workflows.base.arrays import Floats
 from jaxstaff.workflows.base.result import Result, place_of, workflow
-from jaxstaff.workflows.fit.estimation import fit_part
+from jaxstaff.workflows.evaluate.rounds import on_test_days, published
 from jaxstaff.workflows.fit.method import FitMethod
 from jaxstaff.workflows.fit.run import checked_method, failures, history_in_parts
 from jaxstaff.workflows.forecast.result import Forecast
-from jaxstaff.workflows.forecast.weekly import weekly
+from jaxstaff.workflows.forecast.special import SpecialDays
 from jaxstaff.workflows.history.folds import Split
 from jaxstaff.workflows.options import goals
 from jaxstaff.workflows.options.idle import idle
 from jaxstaff.workflows.options.rules import BUDGET, checked_rule, warn_of_unread
 from jaxstaff.workflows.options.setting import Setting
 from jaxstaff.workflows.plan.result import Plan
-from jaxstaff.workflows.plan.rules import whole_agents
 from jaxstaff.workflows.plan.run import delay_reached
 from jaxstaff.workflows.simulator.driver import PROBES, Simulator
 from jaxstaff.workflows.simulator.measures import Ratios
@@ -90,7 +89,8 @@ class Backtest(Result):
 def backtest(data: Any, **options: Unpack[BacktestOptions]) -> Backtest:
     """Replay real arrivals that the fit never saw, under each rule's plan. All rules meet the same customers.
 
-    Of `train` and `test`, one follows from the other. A `budget` adds its plan to the rules.
+    Of `train` and `test`, one follows from the other. With `ahead`, each span of the test days is staffed by a dated
+    plan made from the days before it, less the `lead`. A `budget` adds its plan to the rules.
 
     Args:
         data: `Counts`, or anything that `jaxstaff.read` takes.
@@ -119,8 +119,21 @@ def backtest_of(plan: Plan, options: Mapping[str, Any]) -> Backtest:
         setting = replace(setting, targets=replace(setting.targets, delay=delay_reached(plan.totals)))
     own = only(SplitOptions, options) | only(RunOptions, options)
     with notices.collecting() as heard:
+        own |= _horizon_of(plan.forecast)
         result = _backtest(history, own, plan.forecast.method, setting, [plan.rule, BASELINE_RULE])
     return replace(result, notices=tuple(heard))
+
+
+def _horizon_of(forecast: Forecast) -> dict[str, Any]:
+    """The options that test dated plans as long as this forecast, made as long before."""
+    if forecast.grid.dates is None:
+        return {}
+    assert forecast.past is not None and forecast.past.grid.dates is not None
+    if forecast.supplied:
+        notices.warn("The backtest is of our own forecasts, since --forecast has no volumes for past dates.")
+    lead = (forecast.grid.dates[0] - forecast.past.grid.dates[-1]).days - 1
+    special = {name: value for name, value in (forecast.asked or {}).items() if name in ("holidays", "events")}
+    return {"ahead": f"{len(forecast.grid.dates)}d", "lead": f"{lead}d", **special}
 
 
 def _backtest(
@@ -128,16 +141,27 @@ def _backtest(
 ) -> Backtest:
     goals.require(setting.targets)
     execution, goal, repeats = Execution.of(options), _goal(setting.targets), options.get("replications")
+    special = None if options.get("ahead") is None else SpecialDays.of(options)
+    if special is None:
+        idle(options, ["events"], "without --ahead")
+    else:
+        idle(options, ["profile"], "on a dated forecast, which always tells the weekdays apart")
+        if isinstance(data, Counts):
+            # They describe the days, and so apply to a history that is read already.
+            options = {name: value for name, value in options.items() if name not in ("holidays", "date_order")}
     task = partial(
         _backtest_part,
         method=method,
         setting=setting,
         rules=tuple(dict.fromkeys(rules)),
+        special=special,
         split=Split(**filled(RollingOptions, options)),
         repeats=None if repeats is None else units.whole(repeats, "--replications", 1, 1000),
     )
     # Series that share a budget cannot be parted.
-    _, parts = history_in_parts(data, options, execution, _PART if setting.budget is None else None)
+    history, parts = history_in_parts(data, options, execution, _PART if setting.budget is None else None)
+    if special is not None and history is not None:
+        special.check_series(history.series)
     results = execution.run("Backtest", task, parts)
     fits = joined(results, "fits")
     if not any("overall" in frames for frames in results):
@@ -180,30 +204,21 @@ def _backtest_part(
     setting: Setting,
     rules: tuple[str, ...],
     split: Split,
+    special: SpecialDays | None,
     repeats: int | None,
     local: Local,
 ) -> Frames:
-    counts = loaded(part)
-    # NaN marks the days that no plan staffs.
-    agents = {rule: np.full(counts.values.shape, np.nan) for rule in rules}
-    latest: dict[int, Forecast] = {}
-    for train, test in split.folds(counts):
-        forecast = weekly(fit_part(counts._select(days=train), method, local))
-        day = forecast.grid.day_of(counts.dates, len(test))
-        planned = test & (day >= 0) & forecast.listed[:, day].any(2) & forecast.fitted[:, None]
-        latest |= {
-            row: forecast.select(row, row + 1, history=False) for row in np.flatnonzero(forecast.fitted).tolist()
-        }
-        for rule in rules:
-            agents[rule][planned] = whole_agents(forecast, setting, rule, local)[:, day][planned]
-    results = []
-    for row in sorted(latest):
-        days = ~np.isnan(agents[rules[0]][row, :, 0]) & ~np.isnan(counts.values[row]).all(1)
+    plans = published(loaded(part), split, special, method, setting, rules, local)
+    counts, results = plans.counts, []
+    for row, forecast in sorted(plans.latest.items()):
+        days = ~np.isnan(plans.agents[rules[0]][row, :, 0]) & ~np.isnan(counts.values[row]).all(1)
         if np.nansum(counts.values[row, days]) > 0 and not (counts.values[row, days] < 0).any():
-            staff = {rule: agents[rule][row, days] for rule in rules}
-            results += _replay(counts._select(slice(row, row + 1), days), latest[row], staff, setting, repeats, local)
+            history, staff = counts._select(slice(row, row + 1), days), {r: plans.agents[r][row, days] for r in rules}
+            if special is not None:
+                forecast = on_test_days(forecast, history, plans.rates[row, days])
+            results += _replay(history, forecast, staff, setting, repeats, local)
     found = {name: joined(results, name) for name in ("overall", "slots") if results}
-    return found | {"fits": forecast.models.select("series", "status", "best")}
+    return found | {"fits": plans.statuses}
 
 
 def _replay(
@@ -243,7 +258,7 @@ def _replay(
         )
     if shut := int(np.nansum(history.values[0][agents == 0])):
         notices.warn(
-            f"In series {forecast.series[0]}, {shut:,} test arrivals came in slots that never had any in training. "
+            f"In series {forecast.series[0]}, {shut:,} test arrivals came in slots that were planned as closed. "
             "They wait for the next staffed slot."
         )
     return results

@@ -16,6 +16,7 @@ from jaxstaff.models.processes import UnitProcess
 from jaxstaff.options.catalogue import BASELINE_MODEL
 from jaxstaff.options.declaration import declared, filled, only
 from jaxstaff.options.fitting import FitOptions, SearchOptions
+from jaxstaff.options.forecasting import ForecastingOptions, SuppliedOption
 from jaxstaff.options.reading import FileOptions
 from jaxstaff.options.sampling import ModelOptions, RateOptions, SampleOptions
 from jaxstaff.runtime.chunks import map_chunks, rows_of
@@ -30,6 +31,7 @@ from jaxstaff.workflows.base.arrays import Floats
 from jaxstaff.workflows.base.grid import EVERY_DAY, Grid
 from jaxstaff.workflows.base.result import Result, workflow
 from jaxstaff.workflows.fit.models import batch_of_models, written_model
+from jaxstaff.workflows.forecast.result import Forecast
 from jaxstaff.workflows.forecast.source import forecast_of
 from jaxstaff.workflows.options.idle import idle
 from jaxstaff.workflows.options.processes import process_of
@@ -38,6 +40,7 @@ from jaxstaff.workflows.simulator.driver import series_key, series_words
 from jaxstaff.workflows.simulator.processes import draw_times
 
 _DAYS_AT_ONCE = 32
+_OF_A_HISTORY = (FileOptions, SearchOptions, ForecastingOptions, SuppliedOption)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,8 +70,10 @@ class _Source(NamedTuple):
 def sample(data: Any = None, **options: Unpack[SampleOptions]) -> Sample:
     """Draw independent days of counts, with exactly the model's means and covariances.
 
+    With `ahead` the days are those of a dated forecast, and each also has a draw of the forecast's own error.
+
     Args:
-        data: a `Fit`, the path of one, or a history to fit. Without it, give `rate` and the model's parameters.
+        data: a `Fit`, the path of one, a `Forecast`, or a history. Without it, give `rate` and the model's parameters.
     """
     given, model = filled(SampleOptions, options), only(ModelOptions, options)
     count, first = units.whole(given["days"], "--days", 1, 10_000), one_date(given["from_"], "--from")
@@ -77,12 +82,18 @@ def sample(data: Any = None, **options: Unpack[SampleOptions]) -> Sample:
     if process is not None and model:
         raise InputError(f"--arrivals stands in for the model, so {units.flag(next(iter(model)))} cannot apply.")
     source = (
-        _written(options, {"model": BASELINE_MODEL} if process else model) if data is None else _fitted(data, options)
+        _written(options, {"model": BASELINE_MODEL} if process else model)
+        if data is None
+        else _fitted(data, options, seed)
     )
     grid, names, rates = source.grid, source.series, source.rates * growth
+    if grid.dates is None:
+        dates = first + np.arange(7 * count)
+        dates = dates[grid.day_of(dates, len(dates)) >= 0][:count]
+    else:
+        idle(options, ["days", "from_"], "on a dated forecast, whose own dates are drawn")
+        dates, count = np.array(grid.dates, "datetime64[D]"), len(grid.dates)
     limits.check("rows", len(names) * count * grid.slots, "Sample fewer series or days at a time.")
-    dates = first + np.arange(7 * count)
-    dates = dates[grid.day_of(dates, len(dates)) >= 0][:count]
     day = grid.day_of(dates, count)
     values = np.empty((len(names), count, grid.slots))
     if process is not None:
@@ -99,7 +110,7 @@ def sample(data: Any = None, **options: Unpack[SampleOptions]) -> Sample:
 
 
 def _written(options: Mapping[str, Any], model: Mapping[str, Any]) -> _Source:
-    idle(options, [*declared(FileOptions), *declared(SearchOptions)], "without a history")
+    idle(options, [name for group in _OF_A_HISTORY for name in declared(group)], "without a history")
     given = filled(RateOptions, options)
     grid, rates = _written_rates(given["rate"], given["interval"] or "30m", given["start"] or "00:00")
     count = units.whole(1 if given["series"] is None else given["series"], "--series", 1, 10**6)
@@ -110,19 +121,30 @@ def _written(options: Mapping[str, Any], model: Mapping[str, Any]) -> _Source:
     return _Source(grid, tuple(f"s{i + 1}" for i in range(count)), rates, rates >= 0, [(np.arange(count), models)])
 
 
-def _fitted(data: Any, options: Mapping[str, Any]) -> _Source:
+def _fitted(data: Any, options: Mapping[str, Any], seed: int) -> _Source:
     passed = {name: value for name, value in only(FitOptions, options).items() if name not in ("days", "from_")}
     if refused := (only(ModelOptions, options) | only(RateOptions, options)).keys() - passed.keys():
         flags = ", ".join(map(units.flag, sorted(refused)))
         raise InputError(f"{flags} cannot apply to a fit or a history, which has its own rates and parameters.")
-    forecast = forecast_of(data, passed, Execution(Local()))
+    dating = only(ForecastingOptions, options) | only(SuppliedOption, options)
+    forecast = forecast_of(data, passed | dating, Execution(Local()))
     chosen, rows = forecast.models.filter("best"), forecast.fitted
     known = forecast.listed if forecast.observed is None else forecast.observed > 0
     models = [
         (own["index"].to_numpy(), batch_of_models(own, forecast.grid.slots))
         for own in chosen.with_row_index().partition_by("model")
     ]
-    return _Source(forecast.grid, tuple(chosen["series"]), forecast.rates[rows], known[rows], models)
+    return _Source(forecast.grid, tuple(chosen["series"]), _with_error(forecast, seed)[rows], known[rows], models)
+
+
+def _with_error(forecast: Forecast, seed: int) -> Floats:
+    """The rates, each day's times a lognormal draw of the forecast's own error."""
+    if forecast.rate_variance is None:
+        return forecast.rates
+    generators = (np.random.default_rng(series_words(seed, name, "error")) for name in forecast.series)
+    normal = np.stack([generator.standard_normal(len(forecast.grid.days)) for generator in generators])
+    variance = np.log1p(forecast.rate_variance)
+    return forecast.rates * np.exp(np.sqrt(variance) * normal[..., None] - variance / 2)
 
 
 def draw(keys: np.ndarray, models: ArrivalModel, rates: Floats, day: np.ndarray, slot: float) -> Floats:

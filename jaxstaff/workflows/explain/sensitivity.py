@@ -46,7 +46,7 @@ class Sensitivity(Result):
     Attributes:
         slots: the same by slot, if asked for.
         days: for each series and day, about how its agent-hours would `change` without that day, the most
-            influential first. None if not asked for, or if the fit has no history.
+            influential first. None if not asked for, for a dated plan, or if the fit has no history.
     """
 
     slots: pl.DataFrame | None
@@ -75,7 +75,10 @@ def sensitivity(data: Any, **options: Unpack[SensitivityOptions]) -> Sensitivity
     given, execution, setting = filled(SensitivityOptions, inherited), Execution.of(options), Setting.of(inherited)
     rule = differentiable(setting, given["rule"])
     warn_of_unread(options, [rule])
-    parts = forecast_of(data, options, execution).split(execution.part_size(_PART), history=True)
+    forecast = forecast_of(data, options, execution)
+    if options.get("influence") and not forecast.grid.periodic:
+        raise InputError("--influence is for the weekly plan: a dated forecast weighs its own days. Leave out --ahead.")
+    parts = forecast.split(execution.part_size(_PART), history=True)
     task = partial(sensitivity_part, setting=setting, rule=rule, by_slot=given["by_slot"], influence=given["influence"])
     results = execution.run("Sensitivity", task, parts)
     slots, days = (
@@ -153,7 +156,10 @@ def _by_parameter(forecast: Forecast, batch: Batch, setting: Setting, rule: str,
                 hours=size,
                 row=np.repeat(batch.rows, each),
             )
-    return {key: joined(found, key) for key in labels}
+    tables = {key: joined(found, key) for key in labels}
+    if by_slot and not grid.periodic:
+        tables["slots"] = tables["slots"].filter(np.tile(forecast.listed[batch.rows].ravel(), len(found)))
+    return tables
 
 
 def _influence(

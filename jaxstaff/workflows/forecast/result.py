@@ -48,6 +48,7 @@ class Forecast:
         special_days: for dates, the holidays and events among them: `series`, `date`, `day`, `name`, `kind`, the
             day's forecast `arrivals`, and how many days of that name the history has `seen`.
         asked: the options that chose the dates and the special days. A part of a job has none.
+        supplied: whether the volumes are the user's own, and not those of the method that `past` tried.
         quantiles: those that `table` shows.
     """
 
@@ -72,6 +73,7 @@ class Forecast:
     past: Past | None = None
     special_days: pl.DataFrame | None = None
     asked: Mapping[str, Any] | None = None
+    supplied: bool = False
     quantiles: tuple[float, ...] = ()
 
     @cached_property

@@ -1,7 +1,7 @@
 """Which days a backtest fits on, and which it replays."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,13 @@ from jaxstaff.workflows.history.arranging import day_numbers
 Days = NDArray[np.bool_]
 
 
+class Fold(NamedTuple):
+    """Which of a history's days are fitted, and which are replayed."""
+
+    train: Days
+    test: Days
+
+
 @dataclass(frozen=True)
 class Split:
     """The options of `jaxstaff.backtest` that divide the days."""
@@ -24,17 +31,62 @@ class Split:
     rolling: bool = False
     refit: units.Span | None = None
     lookback: units.Span | None = None
+    ahead: Any = None
+    lead: units.Span | None = None
 
     def __post_init__(self) -> None:
-        if not self.rolling and (self.refit or self.lookback):
-            raise InputError("--refit and --lookback belong to --rolling; give that too.")
+        if self.ahead is None:
+            if self.lead is not None:
+                raise InputError("--lead belongs to --ahead; give that too, such as --ahead 1w --lead 1w.")
+            if not self.rolling and (self.refit or self.lookback):
+                raise InputError("--refit and --lookback belong to --rolling; give that too.")
+        elif self.refit is not None:
+            raise InputError("--ahead sets how often a dated plan is made, so --refit cannot apply.")
+        elif self._dated_range and self.test is not None:
+            raise InputError("--ahead A..B names the days to test, so --test cannot apply; give --ahead as a span.")
 
-    def folds(self, counts: Counts) -> list[tuple[Days, Days]]:
+    @property
+    def _dated_range(self) -> bool:
+        return isinstance(self.ahead, tuple | list) or ".." in str(self.ahead)
+
+    def folds(self, counts: Counts) -> list[Fold]:
         """Each fit's training days, and the test days that its plan staffs."""
+        if self.ahead is not None and counts.dates is None:
+            raise InputError("--ahead needs dates; give them to Counts.from_array, one for each day.")
         day = day_numbers(counts)
-        train, test = (
-            _chosen(counts, day, given, option) for given, option in ((self.train, "--train"), (self.test, "--test"))
-        )
+        train, test = self._whole(counts, day)
+        if self.ahead is None and not self.rolling:
+            if both := int((train & test).sum()):
+                notices.warn(f"--train and --test share {both:,} days, which flatters every rule.")
+            return [Fold(train, test)]
+        first, last = day[test].min(), day[test].max()
+        if self.ahead is None:
+            step = _days(self.refit or "1w", "--refit")
+        else:
+            step = last + 1 - first if self._dated_range else _days(self.ahead, "--ahead")
+        lead = 0 if self.lead is None else _days(self.lead, "--lead", least=0)
+        memory = np.inf if self.lookback is None else _days(self.lookback, "--lookback")
+        folds = [
+            Fold(
+                (day >= max(day[train].min(), start - lead - memory)) & (day < start - lead),
+                test & (day >= start) & (day < start + step),
+            )
+            for start in range(first, last + 1, step)
+        ]
+        usable = [fold for fold in folds if fold.train.any() and fold.test.any()]
+        if not usable:
+            raise InputError(
+                "There is no test day with training days before it. Start --test later or --train earlier, "
+                "or lengthen --lookback."
+            )
+        if untested := int(test.sum() - sum(fold.test.sum() for fold in usable)):
+            notices.warn(f"{untested:,} test days have no training day before them, and are left out.")
+        return usable
+
+    def _whole(self, counts: Counts, day: NDArray[np.int64]) -> Fold:
+        """All the days that may be trained on, and all that are tested."""
+        train = _chosen(counts, day, self.train, "--train")
+        test = _chosen(counts, day, *((self.ahead, "--ahead") if self._dated_range else (self.test, "--test")))
         if test is None:
             test = day > day[train].max() if train is not None else np.arange(len(day)) >= np.ceil(len(day) * 2 / 3)
         if not test.any():
@@ -43,35 +95,13 @@ class Split:
             train = day < day[test].min()
         if not train.any():
             raise InputError("No day comes before --test to fit on; start it later, or give --train.")
-        if not self.rolling:
-            if both := int((train & test).sum()):
-                notices.warn(f"--train and --test share {both:,} days, which flatters every rule.")
-            return [(train, test)]
-        step, memory = (
-            _days(self.refit or "1w", "--refit"),
-            np.inf if self.lookback is None else _days(self.lookback, "--lookback"),
-        )
-        starts = range(day[test].min(), day[test].max() + 1, step)
-        folds = [
-            (
-                (day >= max(day[train].min(), start - memory)) & (day < start),
-                test & (day >= start) & (day < start + step),
-            )
-            for start in starts
-        ]
-        usable = [(before, after) for before, after in folds if before.any() and after.any()]
-        if not usable:
-            raise InputError(
-                "--rolling finds no test day with training days before it. Start --test later or --train earlier, "
-                "or lengthen --lookback."
-            )
-        if untested := int(test.sum() - sum(after.sum() for _, after in usable)):
-            notices.warn(f"{untested:,} test days have no training day before them, and are left out.")
-        return usable
+        return Fold(train, test)
 
 
-def _days(span: units.Span, option: str) -> int:
-    return units.whole(units.seconds(span, option) / units.DAY, f"{option} in days", 1)
+def _days(span: units.Span, option: str, least: int = 1) -> int:
+    if least == 0 and str(span).strip() == "0":
+        return 0
+    return units.whole(units.seconds(span, option, zero=least == 0) / units.DAY, f"{option} in days", least)
 
 
 def _chosen(counts: Counts, day: NDArray[np.int64], given: Any, option: str) -> Days | None:

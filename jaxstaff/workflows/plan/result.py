@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from jaxstaff.workflows.evaluate.backtest import Backtest
     from jaxstaff.workflows.schedule.result import Schedule
 
+_CHARTED_DAYS = 7
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan(Result):
@@ -51,10 +53,14 @@ class Plan(Result):
         return self.forecast.fit
 
     def plot(self, series: str | None = None) -> "Figure":
-        """The agents of one `series` by day, beside the load and Erlang's staffing."""
+        """The agents of one `series` by day, beside the load and Erlang's staffing.
+
+        A dated plan shows its hours on every date, and the slots of the first seven.
+        """
         from jaxstaff.charts import style
 
-        return style.panels(style.on_one_scale(self._charts(series)))
+        charts, overview = self._charts(series), int(not self.forecast.grid.periodic)
+        return style.panels([*charts[:overview], *style.on_one_scale(charts[overview:])])
 
     def _charts(self, series: str | None) -> list[Any]:
         from jaxstaff.charts import staffing
@@ -62,11 +68,25 @@ class Plan(Result):
         grid, row = self.forecast.grid, self.totals.row(place_of(series, self.forecast.series), named=True)
         if row["agent_hours"] is None:
             raise InputError(f"Series {row['series']!r} has no plan: its status is {row['status']}.")
-        titles = dict(zip(grid.days, grid.titles, strict=True))
-        return [
-            partial(staffing.agents, table=rows, slot=grid.slot, title=titles[str(day)], baseline=formula(row))
-            for (day,), rows in self.table.filter(series=row["series"]).group_by("day", maintain_order=True)
+        key = "day" if grid.periodic else "date"
+        titles = dict(zip(grid.dates or grid.days, grid.titles, strict=True))
+        days = self.table.filter(series=row["series"]).partition_by(key)
+        charts = [
+            partial(staffing.agents, table=rows, slot=grid.slot, title=titles[rows[key][0]], baseline=formula(row))
+            for rows in days[:_CHARTED_DAYS]
         ]
+        if grid.periodic:
+            return charts
+        return [partial(staffing.hours_by_date, days=self._by_day(row["series"]), baseline=formula(row)), *charts]
+
+    def _by_day(self, series: str) -> pl.DataFrame:
+        """One series' arrivals, hours and `peak` agents on each day."""
+        grid = self.forecast.grid
+        days = self.table.filter(series=series).group_by(
+            ["day"] if grid.periodic else ["date", "day"], maintain_order=True
+        )
+        hours = pl.col("agents", "scheduled", "erlang_agents").sum() * grid.slot
+        return days.agg(pl.col("arrivals").sum(), hours, peak=pl.col("agents").max())
 
 
 def with_defaults(data: Any, options: Mapping[str, Any]) -> tuple[Any, Mapping[str, Any]]:

@@ -18,6 +18,7 @@ from jaxstaff.staffing.trials import Past
 from jaxstaff.tables.counts import Counts
 from jaxstaff.workflows.base.arrays import ratio
 from jaxstaff.workflows.base.grid import Grid
+from jaxstaff.workflows.forecast.past import Past as Hindcast
 from jaxstaff.workflows.options.setting import Setting
 from jaxstaff.workflows.simulator.driver import PROBES, Simulator
 
@@ -47,6 +48,7 @@ class SeriesTrials:
     Attributes:
         simulator: has the demand with its plain mean rates, whatever rates are staffed for.
         staffed: the demand that the rule is given.
+        hindcast: for a dated plan, the forecasts of past weeks. They stand in for the `history` and its means.
     """
 
     simulator: Simulator
@@ -54,6 +56,7 @@ class SeriesTrials:
     history: Counts | None
     grid: Grid
     setting: Setting
+    hindcast: Hindcast | None = None
     _seen: dict[tuple[bool, bytes], Tally] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -113,6 +116,10 @@ class SeriesTrials:
 
     @cached_property
     def _history(self) -> Counts:
+        if self.hindcast is not None:
+            past, grid, known = self.hindcast, self.hindcast.grid, self._forecast_days
+            dates = np.array(grid.dates, "datetime64[D]")[known]
+            return Counts(past.counts[:, known], ("",), grid.interval, grid.start, dates)
         if self.history is None:
             raise InputError(
                 "This rule replays the history, and a fit of streamed Parquet does not keep one. Plan fewer series at "
@@ -122,13 +129,38 @@ class SeriesTrials:
 
     @cached_property
     def _recorded(self) -> Stream:
-        return self.simulator.recorded(
-            self._history, np.asarray(self.simulator.demand.rates)[self.past.days] * self.grid.slot
-        )
+        rates = self.simulator.demand.rates[self.past.days] if self.hindcast is None else self.past.demand.rates
+        return self.simulator.recorded(self._history, np.asarray(rates) * self.grid.slot)
+
+    @cached_property
+    def _forecast_days(self) -> NDArray[np.bool_]:
+        """The past days that have both a forecast and counts."""
+        assert self.hindcast is not None
+        known = ~np.isnan(self.hindcast.counts[0] + self.hindcast.expected[0]).all(1)
+        if not known.any():
+            raise InputError("This rule tries itself on past forecasts, and the history is too short to have any.")
+        return known
+
+    def _as_forecast(self, past: Hindcast) -> Past:
+        """Each past day with the rates that were forecast for it, and the handle times of a like day ahead."""
+        demand, known = self.staffed, self._forecast_days
+        places = {day: place for place, day in reversed(list(enumerate(self.grid.days)))}
+        days = np.array([places.get(day, 0) for day in past.grid.days])[known]
+        rates = np.nan_to_num(past.expected[0, known]) / self.grid.slot
+        # The rates staffed for may be a slot's lowest or highest.
+        rates *= ratio(np.asarray(demand.rates), np.asarray(self.simulator.demand.rates), 1)[days]
+        fields: dict[str, Any] = {
+            "rates": rates,
+            "rate_variance": np.nan_to_num(past.rate_variance[0, known, None]) + 0 * rates,
+            "handling": np.asarray(demand.handling)[days],
+        }
+        return Past(replace(demand, growth=np.float64(1), **fields), days)  # type: ignore[arg-type]
 
     @cached_property
     def past(self) -> Past:
         """Each day with the rates of the others: residuals about a mean that includes the day are too small."""
+        if self.hindcast is not None:
+            return self._as_forecast(self.hindcast)
         values, demand = self._history.values[0], self.staffed
         days = self.grid.day_of(self._history.dates, len(values))
         means, observed = np.asarray(self.simulator.demand.rates)[days], np.asarray(demand.observed)[days]

@@ -1,0 +1,105 @@
+"""The plans that a backtest would have published, fold by fold, for the days that it replays."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from jaxstaff.common import units
+from jaxstaff.runtime.devices import Local
+from jaxstaff.tables.counts import Counts
+from jaxstaff.workflows.base.arrays import Floats
+from jaxstaff.workflows.fit.estimation import fit_part
+from jaxstaff.workflows.fit.method import FitMethod
+from jaxstaff.workflows.forecast.result import Forecast
+from jaxstaff.workflows.forecast.special import SpecialDays
+from jaxstaff.workflows.forecast.weekly import weekly
+from jaxstaff.workflows.history.folds import Split
+from jaxstaff.workflows.options.setting import Setting
+from jaxstaff.workflows.plan.rules import whole_agents
+
+
+class Published(NamedTuple):
+    """What the folds' plans said of a history's days. Arrays have the shape of its values.
+
+    Attributes:
+        counts: the history. For dated plans it has its holidays.
+        agents: by rule. NaN marks the days that no plan staffs.
+        rates: the arrivals per hour that were foreseen.
+        latest: for each series that was ever planned, its last forecast.
+        statuses: each series' `status` in the last fold, and whether it had a `best` model.
+    """
+
+    counts: Counts
+    agents: dict[str, Floats]
+    rates: Floats
+    latest: dict[int, Forecast]
+    statuses: pl.DataFrame
+
+
+def published(
+    counts: Counts,
+    split: Split,
+    special: SpecialDays | None,
+    method: FitMethod,
+    setting: Setting,
+    rules: Sequence[str],
+    local: Local,
+) -> Published:
+    """Plan each fold from its training days alone: by the week, or with `special` days for its dates."""
+    if special is None:
+        folds = split.folds(counts)
+        forecasts: Iterable[Forecast] = (
+            weekly(fit_part(counts._select(days=fold.train), method, local)) for fold in folds
+        )
+    else:
+        from jaxstaff.workflows.forecast.dated import dated_in_turn, whole
+
+        special, region, counts = special.beside(counts), counts._holidays, whole(counts)
+        folds, dates = split.folds(counts), counts.dates
+        assert dates is not None
+        jobs = [
+            (replace(counts._select(days=train), _holidays=region), np.arange(dates[test][0], dates[test][-1] + 1))
+            for train, test in folds
+        ]
+        forecasts = dated_in_turn(jobs, special, method, local)
+    agents = {rule: np.full(counts.values.shape, np.nan) for rule in rules}
+    rates = np.zeros(counts.values.shape)
+    latest: dict[int, Forecast] = {}
+    for fold, forecast in zip(folds, forecasts, strict=True):
+        day = forecast.grid.day_of(counts.dates, len(fold.test))
+        planned = fold.test & (day >= 0) & forecast.fitted[:, None]
+        # A date that was forecast to be closed is tested all the same; a weekday that was never seen is not.
+        if forecast.grid.periodic:
+            planned &= forecast.listed[:, day].any(2)
+        series, when = np.nonzero(planned)
+        rates[series, when] = forecast.rates[series, day[when]]
+        for rule in rules:
+            agents[rule][series, when] = whole_agents(forecast, setting, rule, local)[series, day[when]]
+        latest |= dict.fromkeys(np.flatnonzero(forecast.fitted).tolist(), forecast)
+    alone = {row: own.select(row, row + 1, history=False) for row, own in latest.items()}
+    return Published(counts, agents, rates, alone, forecast.models.select("series", "status", "best"))
+
+
+def on_test_days(forecast: Forecast, history: Counts, rates: Floats) -> Forecast:
+    """One series' dated `forecast` moved to the days of `history`, with these `rates` and their real handle times."""
+    assert history.dates is not None
+    handle = None
+    if forecast.handle is not None and history._handle_time is not None:
+        foreseen = np.nanmean(forecast.handle)
+        handle = np.where(history._handle_time > 0, history._handle_time / units.HOUR, foreseen)
+    return Forecast(
+        series=forecast.series,
+        grid=forecast.grid.on(history.dates),
+        models=forecast.models,
+        covariance=forecast.covariance,
+        rates=rates[None],
+        listed=rates[None] > 0,
+        drift=forecast.drift,
+        method=forecast.method,
+        handle=handle,
+        service=forecast.service,
+        patience=forecast.patience,
+    )
