@@ -74,5 +74,5 @@ def whole_agents(forecast: Forecast, setting: Setting, rule: str, local: Local) 
 def _tuned(forecast: Forecast, batch: Batch, setting: Setting, rule: str, local: Local, place: int) -> np.ndarray:
     """The agents of a simulated rule for the series at `place` in `batch`."""
     own, demand = forecast.select(batch.rows[place], batch.rows[place] + 1), one_of(batch.staffed, place)
-    trials = SeriesTrials(Simulator.of(own, setting, "tuning", local), demand, own.history, own.grid, setting)
+    trials = SeriesTrials(Simulator.of(own, setting, "tuning", local), demand, own.history, own.grid, setting, own.past)
     return np.asarray(RULES[rule].staff(demand, setting.targets, trials))
