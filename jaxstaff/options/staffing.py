@@ -73,6 +73,10 @@ class TuningOptions(ArrivalsOption, total=False):
     arrival_scv: Annotated[
         float | None, Option("C2", "The variability parameter of the rule peakedness. Default: from the history.")
     ]
+    correction: Annotated[
+        str,
+        Option("auto|none", "Whether mixed-erlang corrects its hedge by the series' own past.", "auto"),
+    ]
     measure: Annotated[
         str, Option("arrivals|all-busy|queue", "The delay probability that refined-alpha and slope tune.", "arrivals")
     ]

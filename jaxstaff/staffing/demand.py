@@ -46,8 +46,8 @@ class Targets:
 class Correction(NamedTuple):
     """How far the past says that the mixed-Erlang formulas are off. The defaults change nothing.
 
-    The service that they promise for load + h agents takes load + `stretch` × h + `shift` × sd, where sd is the
-    standard deviation of the number in service. An occupancy is `volume` times what they say.
+    The service that they promise for load + ½ + h agents takes load + ½ + `stretch` × h + `shift` × sd, where sd
+    is the standard deviation of the number in service. An occupancy is `volume` times what they say.
     """
 
     shift: Real = 0.0
@@ -68,12 +68,12 @@ class Demand:
         handling: each slot's mean service time over `service.mean`. None is the same in all.
         drift: a further variance of the load, relative to its square, for a level that wanders over weeks.
         arrival_scv: the variability parameter c², which only the rule `peakedness` reads.
-        correction: for the mixed-Erlang formulas, from `staffing.evidence`. None takes them as they are.
         closed: how many closed slots lie between one day's last and the next day's first.
         lags: how many slots back the load is followed exactly; see `queueing.offered_load`.
         rate_variance: the variance of each rate's forecast error, relative to the rate's square. The errors
             of the slots behind one load are taken to move together. None is no such error.
         periodic: whether the first day follows the last. If not, it follows a day like itself.
+        correction: for the mixed-Erlang formulas, from `staffing.evidence`. None takes them as they are.
     """
 
     model: ArrivalModel
@@ -86,11 +86,11 @@ class Demand:
     handling: Slots | None = None
     drift: Real = 0.0
     arrival_scv: Real = 1.0
-    correction: Correction | None = None
     closed: int = field(default=0, metadata={"static": True})
     lags: int = field(default=16, metadata={"static": True})
     rate_variance: Slots | None = None
     periodic: bool = field(default=True, metadata={"static": True})
+    correction: Correction | None = None
 
     @property
     def is_open(self) -> Array:

@@ -19,23 +19,26 @@ from jaxstaff.staffing.demand import Correction, Demand, Slots, Targets
 from jaxstaff.staffing.hindsight import Bunching, realised, replayed
 from jaxstaff.staffing.inversion import Queue, mixed_queue
 
-# The hedges tried, about the normal quantile of the strictest share.
-_LADDER = (-2.6, -1.7, -1.1, -0.6, -0.2, 0.2, 0.6, 1.1, 1.7, 2.6)
+# The hedges tried, about the normal quantile of the strictest limit on the share who wait, or wait long.
+_LADDER = (-2.8, -1.8, -1.1, -0.6, -0.15, 0.25, 0.7, 1.3, 2.2, 3.6)
 # The formulas are evaluated for this many stretches of the day.
 _STRETCHES = 12
 # The curves' slopes are compared over this many standard deviations below the target, where Erlang C staffs.
 _REACH = 0.8
 _MOST_STRETCH = 2.0
 # One day counts for at most this share of the misses that are due, or this many days' worth of them.
-_DAY_SHARE, _DAY_WORTH = 0.15, 3.0
+_DAY_SHARE, _DAY_WORTH = 0.25, 5.0
 # One day's volume counts for at most this multiple of its forecast.
 _MOST_SURGE = 2.0
 # The formulas are given the weight of this many days.
 _PRIOR_DAYS = 14.0
-# A strict test ignores a gap below this many standard deviations, or this many over the root of the days.
+# The allowance for the correction's own error, in hedges over the root of the days.
+_MARGIN = 0.45
+# On the model's own days, chance explains a gap of this many deviations, or this many over the root of the days.
 _LEAST_GAP, _CHANCE_GAP = 0.12, 1.8
 # The delay probability at which the curves are compared when no target limits the waiting.
 _STAND_IN_DELAY = 0.2
+_SHARES = ("delay_probability", "late")
 _TINY = 1e-12
 
 
@@ -43,19 +46,21 @@ class Evidence(NamedTuple):
     """Past days, as they were foreseen and as they came.
 
     Attributes:
-        past: the demand that was foreseen for them without their own counts.
         counts: what came. NaN is not known.
         weights: how many days each one stands for: less for an old one, more for one of a sample, 0 for padding.
         bunching: how the arrivals fell within their slots.
+        rates, rate_variance: the days' own forecasts, made without their counts, as in `Demand`. With None the
+            days are whole repeats of the demand's own.
     """
 
-    past: Demand
     counts: Slots
     weights: Float[Array, " days"]
     bunching: Bunching = Bunching()
+    rates: Slots | None = None
+    rate_variance: Slots | None = None
 
 
-class Curves(NamedTuple):
+class _Curves(NamedTuple):
     """The ratio of each measure to its limit, summed over arrivals, at each hedge of the ladder.
 
     Attributes:
@@ -71,43 +76,50 @@ class Curves(NamedTuple):
     expected: Float[Array, " days"]
 
 
-def corrected(demand: Demand, evidence: Evidence, targets: Targets, *, strict: bool = False) -> Demand:
+def corrected(demand: Demand, evidence: Evidence, targets: Targets) -> Demand:
     """`demand` with the correction that `evidence` calls for. It is differentiable in all three arguments.
 
+    A model has been fitted to the repeats of its own days, so there only a gap that chance does not explain is
+    corrected, and then all of it. Against past forecasts every gap is corrected, the more so the more days there are.
+
     Args:
-        demand: the days to plan. Its model, service time and patience replace those of the past days.
+        demand: the days to plan. The past days share its model, service time and patience.
         evidence: the past days.
         targets: the correction makes the formulas right where these are just met.
-        strict: correct only a gap that chance does not explain, and then all of it. Otherwise every gap is
-            corrected in part, and the more so the more days there are.
     """
-    past = replace(evidence.past, model=demand.model, service=demand.service, patience=demand.patience)
-    found = curves(evidence._replace(past=past), targets)
+    found = _curves(_foreseen(demand, evidence), evidence, targets)
     weights = evidence.weights * (found.expected > 0)
-    full, days = _gap(found, weights), weights.sum()
-    if strict:
+    # Each weight of 1 or more is that many days. Smaller ones give Kish's effective number.
+    days = weights.sum() ** 2 / jnp.maximum(weights @ jnp.minimum(weights, 1), _TINY)
+    gap = _gap(found, weights, days)
+    if evidence.rates is None:
         least = jnp.maximum(_LEAST_GAP, _CHANCE_GAP / jnp.sqrt(jnp.maximum(days, _TINY)))
-        share = jnp.clip(jnp.abs(full.at_target) / least - 1, 0, 1)
+        share, margin, bias = jnp.clip(jnp.abs(gap.at_target) / least - 1, 0, 1), jnp.zeros_like(days), 0 * days
     else:
-        share = days / (days + _PRIOR_DAYS)
+        share, bias = days / (days + _PRIOR_DAYS), jnp.maximum(_volume(found, weights) - 1, 0)
+        # A hedge that is estimated too low costs more service than one as much too high gains.
+        margin = _MARGIN * found.hedges.mean() / jnp.sqrt(days + _PRIOR_DAYS)
     share = jnp.where(weights @ found.arrived > 0, share, 0)
-    stretch = 1 + share * (full.stretch - 1)
-    return replace(
-        demand,
-        correction=Correction(
-            shift=share * full.at_target - (stretch - 1) * full.hedge,
-            stretch=stretch,
-            volume=1.0 + 0 * share if strict else 1 + share * (_volume(found, weights) - 1),
-        ),
-    )
+    stretch = 1 + share * (gap.stretch - 1)
+    shift = share * (gap.at_target + margin) - (stretch - 1) * gap.hedge
+    return replace(demand, correction=Correction(shift, stretch, volume=1 + share * bias))
 
 
-def curves(evidence: Evidence, targets: Targets) -> Curves:
+def _foreseen(demand: Demand, evidence: Evidence) -> Demand:
+    """The demand of the past days, as it was known without their counts."""
+    past = replace(demand, growth=1.0, correction=None)
+    if evidence.rates is not None:
+        return replace(past, rates=evidence.rates, rate_variance=evidence.rate_variance, observed=None, handling=None)
+    repeats = (len(evidence.counts) // len(demand.rates), 1)
+    by_slot = {name: getattr(demand, name) for name in ("rates", "rate_variance", "observed", "handling")}
+    return replace(past, **jax.tree.map(lambda values: jnp.tile(values, repeats), by_slot))
+
+
+def _curves(past: Demand, evidence: Evidence, targets: Targets) -> _Curves:
     """What the formulas promise for the past days, and what those days would have got."""
-    past = evidence.past
     limits = _limits(targets, patient=past.patience is not None)
-    queue = mixed_queue(replace(past, correction=None))
-    shares = [limit for name, limit in limits.items() if name != "mean_wait"]
+    queue = mixed_queue(past)
+    shares = [limit for name, limit in limits.items() if name in _SHARES]
     strictest = jnp.min(jnp.array([0.5, *shares], queue.load.dtype))
     hedges = jnp.array(_LADDER, queue.load.dtype) - ndtri(strictest)
 
@@ -117,11 +129,11 @@ def curves(evidence: Evidence, targets: Targets) -> Curves:
         return jnp.where(queue.load[None] > 0, jnp.maximum(agents, _TINY), 0)
 
     known = past.is_open & ~jnp.isnan(evidence.counts)
-    arrived, expected = jnp.where(known, evidence.counts, 0), jnp.where(known, past.growth * past.rates * past.slot, 0)
+    arrived, expected = jnp.where(known, evidence.counts, 0), jnp.where(known, past.rates * past.slot, 0)
     got = replayed(realised(past, evidence.counts), staffed(queue), targets.within, evidence.bunching)
     typical, share = _typical(queue, expected * evidence.weights[:, None])
     said = jax.vmap(lambda agents: typical.performance(agents, targets.within))(staffed(typical))
-    return Curves(
+    return _Curves(
         hedges,
         promised=jnp.stack([(getattr(said, name) * share[None]).sum(1) / limit for name, limit in limits.items()]),
         missed=jnp.stack([(getattr(got, name) * arrived[None]).sum(2) / limit for name, limit in limits.items()]),
@@ -132,7 +144,7 @@ def curves(evidence: Evidence, targets: Targets) -> Curves:
 
 def _limits(targets: Targets, *, patient: bool) -> dict[str, Real]:
     """The limits on measures that the formulas can give. Without patience that is the share who wait, or wait long."""
-    limits = {name: at for name, at in targets.limits.items() if patient or name in ("delay_probability", "late")}
+    limits = {name: at for name, at in targets.limits.items() if patient or name in _SHARES}
     return limits or {"delay_probability": _STAND_IN_DELAY}
 
 
@@ -164,12 +176,12 @@ class _Gap(NamedTuple):
     stretch: Array
 
 
-def _gap(found: Curves, weights: Float[Array, " days"]) -> _Gap:
+def _gap(found: _Curves, weights: Float[Array, " days"], days: Array) -> _Gap:
     # A storm cannot be staffed for, and must not set the hedge of the calm weeks after it.
     counted = weights * jnp.minimum(_MOST_SURGE * found.expected / jnp.maximum(found.arrived, _TINY), 1)
     total = jnp.maximum(counted @ found.arrived, _TINY)
     due = total * jnp.maximum(found.promised, 1)
-    most = due * jnp.maximum(_DAY_SHARE, _DAY_WORTH / jnp.maximum(weights.sum(), _TINY))
+    most = due * jnp.maximum(_DAY_SHARE, _DAY_WORTH / jnp.maximum(days, _TINY))
     missed = jnp.minimum(found.missed * counted[None, None], most[..., None] * jnp.maximum(weights, 1)[None, None])
     promised, delivered = (
         jnp.log(jnp.maximum(ratios.max(0), _TINY)) for ratios in (found.promised, missed.sum(2) / total)
@@ -180,11 +192,14 @@ def _gap(found: Curves, weights: Float[Array, " days"]) -> _Gap:
 
     asked, needed = hedge_for(promised, 0.0), hedge_for(delivered, 0.0)
     lower = jnp.interp(asked - _REACH, found.hedges, promised)
-    stretch = (needed - hedge_for(delivered, lower)) / _REACH
+    # Off the ladder's ends there are no slopes to compare.
+    on_ladder = jnp.minimum(asked, needed) - _REACH > found.hedges[0]
+    on_ladder &= jnp.maximum(asked, needed) < found.hedges[-1]
+    stretch = jnp.where(on_ladder, (needed - hedge_for(delivered, lower)) / _REACH, 1)
     return _Gap(asked, needed - asked, jnp.clip(stretch, 1 / _MOST_STRETCH, _MOST_STRETCH))
 
 
-def _volume(found: Curves, weights: Float[Array, " days"]) -> Array:
+def _volume(found: _Curves, weights: Float[Array, " days"]) -> Array:
     """The real arrivals over the foreseen."""
     bounded = jnp.clip(found.arrived, found.expected / _MOST_SURGE, found.expected * _MOST_SURGE)
     return weights @ bounded / jnp.maximum(weights @ found.expected, _TINY)

@@ -47,7 +47,7 @@ class Queue(NamedTuple):
         if self.correction is None:
             return agents
         shift, stretch, _ = self.correction
-        return agents + (agents - self.load) * (1 / stretch - 1) - shift * self.deviation / stretch
+        return agents + (agents - self.load - 0.5) * (1 / stretch - 1) - shift * self.deviation / stretch
 
     def performance(self, agents: Array, within: Real) -> Performance:
         """The measures under `agents`, with the mean wait in hours. In a closed slot all are 0."""
@@ -75,7 +75,7 @@ class Queue(NamedTuple):
         hedge = ndtri(1 - 0.8 * jnp.min(jnp.array([0.5, *shares], spread.dtype)))
         guess = queue.load + hedge * spread + (hedge**2 - 1) / 4 * spread**2 / (queue.load + 1) + 0.5
         if self.correction is not None:
-            guess += (self.correction.stretch - 1) * (guess - queue.load) + self.correction.shift * spread
+            guess += (self.correction.stretch - 1) * (guess - queue.load - 0.5) + self.correction.shift * spread
         # Erlang C has no steady state up to the load.
         floor = queue.load if self.variance is None and self.patience is None else jnp.full_like(guess, _FEWEST)
         root = falling_root(_excess, (queue, targets), guess, spread / 8, floor)

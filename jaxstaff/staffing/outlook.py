@@ -35,6 +35,7 @@ def outlook(
     demand: Demand,
     agents: Slots,
     staffed_rates: Slots | None,
+    baseline_rates: Slots,
     targets: Targets,
     least: Real,
     *,
@@ -44,12 +45,14 @@ def outlook(
 
     Args:
         staffed_rates: the rates that the rule was given, if not the mean ones. They set only `Outlook.load`.
+        baseline_rates: the rates that Erlang's formula staffs for.
         least: the least staff that Erlang's plan has in an open slot.
         formulas: the rule's own view of the queue.
     """
     mixed = mixed_queue(demand)
     has_target = bool(targets.limits) or targets.max_occupancy is not None
-    baseline = staffed(steady_queue(demand).agents(targets), demand.is_open, least) if has_target else agents
+    steady = steady_queue(replace(demand, rates=baseline_rates))
+    baseline = staffed(steady.agents(targets), demand.is_open, least) if has_target else agents
     both = jax.vmap(lambda agents: mixed.performance(agents, targets.within))(jnp.stack([agents, baseline]))
     modelled, under_erlang = (jax.tree.map(lambda measure, i=i: measure[i], both) for i in range(2))
     queue = mixed if formulas is mixed_queue else formulas(demand)

@@ -12,6 +12,11 @@ from jaxstaff.staffing.rounding import staffed
 _WORST_SLOT = 1.5
 
 
+def is_pooled(demand: Demand) -> bool:
+    """Whether `demand` is rounded by `pooled`: dates whose hedge answers to evidence."""
+    return demand.correction is not None and not demand.periodic
+
+
 def pooled(demand: Demand, agents: Slots, targets: Targets, least: Real = 1) -> Slots:
     """Round down the slots nearest the whole number below, for as long as their day still meets every target.
 

@@ -41,4 +41,4 @@ class Rule(NamedTuple):
     @property
     def reads_history(self) -> bool:
         """Whether it may need the history's own arrivals."""
-        return self.simulated or "arrival_scv" in self.options
+        return self.simulated or not {"arrival_scv", "correction"}.isdisjoint(self.options)

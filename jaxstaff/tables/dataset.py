@@ -37,6 +37,14 @@ class ParquetPart:
     series: tuple[Any, ...]
     options: ReadOptions
 
+    def reload(self) -> Counts:
+        """`load` once more, without its notices, from files that have not changed since."""
+        for file, stamp in zip(self.files, self.stamps, strict=True):
+            if not os.path.exists(file) or stamp != (os.stat(file).st_size, os.stat(file).st_mtime_ns):
+                raise InputError(f"{file} has changed since it was fitted; fit it again.")
+        with notices.holding():
+            return self.load()
+
     def load(self) -> Counts:
         name = pl.col(self.column)
         try:
@@ -58,6 +66,16 @@ HistoryPart = Counts | ParquetPart
 def loaded(part: HistoryPart) -> Counts:
     """A part's counts."""
     return part.load() if isinstance(part, ParquetPart) else part
+
+
+def trimmed(parts: tuple[ParquetPart, ...], first: int, end: int) -> tuple[ParquetPart, ...]:
+    """The parts of the series from `first` up to `end`, counted through all of `parts`."""
+    kept, start = [], 0
+    for part in parts:
+        if series := part.series[max(first - start, 0) : max(end - start, 0)]:
+            kept.append(replace(part, series=series))
+        start += len(part.series)
+    return tuple(kept)
 
 
 def open_history(

@@ -17,7 +17,7 @@ from tests.support import RATES, central, heap_waits
 DAYS, SLOT, WITHIN = 64, 0.5, 20 / 3600
 DELAY = Targets(delay=0.1)
 
-correct = jax.jit(corrected, static_argnames="strict")
+correct = jax.jit(corrected)
 staff = jax.jit(lambda demand, targets: mixed_queue(demand).agents(targets))
 predict = jax.jit(lambda demand, agents: mixed_queue(demand).performance(agents, WITHIN))
 stand_in = jax.jit(lambda demand, counts, *rest: replayed(realised(demand, counts), *rest))
@@ -43,7 +43,7 @@ def counts_of(demand, cv, seed=0):
 
 def evidence_of(cv, **system):
     past = demand_of(DAYS, **system)
-    return Evidence(past, counts_of(past, cv), np.full(DAYS, 4.0))
+    return Evidence(counts_of(past, cv), np.full(DAYS, 4.0), rates=past.rates)
 
 
 def simulated(demand, counts, agents, bunch=1):
@@ -81,7 +81,7 @@ def test_the_stand_in_agrees_with_a_queue_of_customers(size, service, patience, 
 @pytest.mark.parametrize("cv", [0.05, 0.35])
 def test_a_wrong_model_is_corrected_until_new_days_meet_the_target(cv):
     plain = replace(demand_of(), model=Mixture(0.2), correction=Correction())
-    mended = correct(replace(plain, correction=None), evidence_of(cv), DELAY, strict=False)
+    mended = correct(replace(plain, correction=None), evidence_of(cv), DELAY)
     later = counts_of(demand_of(2 * DAYS), cv, seed=5)
     before, after = (np.rint(staff(demand, DELAY)) for demand in (plain, mended))
     assert abs(simulated(plain, later, before)[0] - 0.1) > 0.04
@@ -91,20 +91,20 @@ def test_a_wrong_model_is_corrected_until_new_days_meet_the_target(cv):
     assert simulated(plain, later, after - 2)[0] == pytest.approx(said, abs=0.03)
 
 
-def test_a_strict_test_leaves_a_right_model_alone_and_mends_a_wrong_one_in_full():
-    assert correct(demand_of(), evidence_of(0.1), DELAY, strict=True).correction == Correction()
-    strict, partial = (correct(demand_of(), evidence_of(0.25), DELAY, strict=strict) for strict in (True, False))
-    assert (staff(strict, DELAY) > staff(partial, DELAY)).all()
+def test_on_its_own_days_a_right_model_is_left_alone_and_a_wrong_one_mended():
+    right, wrong = (evidence_of(cv)._replace(rates=None) for cv in (0.1, 0.25))
+    assert correct(demand_of(), right, DELAY).correction == Correction()
+    assert added(wrong) == pytest.approx(added(evidence_of(0.25)), rel=0.05)
 
 
 def added(evidence):
-    mended = correct(demand_of(), evidence, DELAY, strict=False)
+    mended = correct(demand_of(), evidence, DELAY)
     return float((staff(mended, DELAY) - staff(replace(mended, correction=Correction()), DELAY)).mean())
 
 
 def test_thin_evidence_moves_little_and_none_moves_nothing():
     evidence = evidence_of(0.22)
-    assert 0 < added(evidence._replace(weights=np.full(DAYS, 0.05))) < added(evidence) / 3
+    assert 0 < added(evidence._replace(weights=1.0 * (np.arange(DAYS) < 3))) < added(evidence) / 3
     assert added(evidence._replace(weights=np.zeros(DAYS))) == 0
     assert added(evidence._replace(counts=np.nan * evidence.counts)) == 0
 
@@ -123,7 +123,7 @@ def test_one_storm_has_a_bounded_weight():
 
 def test_occupancy_follows_the_volume_that_came():
     evidence = evidence_of(0.05)
-    mended = correct(demand_of(), evidence._replace(counts=1.2 * evidence.counts), DELAY, strict=False)
+    mended = correct(demand_of(), evidence._replace(counts=1.2 * evidence.counts), DELAY)
     assert mended.correction.volume == pytest.approx(1.19, abs=0.01)
     queue = mixed_queue(mended)
     np.testing.assert_allclose(staff(mended, Targets(max_occupancy=0.5)), 2 * queue.load * mended.correction.volume)
@@ -137,7 +137,7 @@ def test_occupancy_follows_the_volume_that_came():
 )
 def test_targets_with_patience_are_corrected(targets, measure):
     demand = demand_of(patience=0.05)
-    mended = correct(demand, evidence_of(0.25, patience=0.05), targets, strict=False)
+    mended = correct(demand, evidence_of(0.25, patience=0.05), targets)
     later = counts_of(demand_of(2 * DAYS), 0.25, seed=5)
     assert np.average(predict(mended, staff(mended, targets)).abandonment) == pytest.approx(0.03)
     assert simulated(demand, later, np.rint(staff(mended, targets)))[measure] == pytest.approx(0.03, abs=0.005)
@@ -147,7 +147,7 @@ def test_targets_with_patience_are_corrected(targets, measure):
 @pytest.mark.slow
 def test_the_correction_is_differentiable():
     evidence = evidence_of(0.2)
-    evidence.counts[3, :4], evidence.past.rates[:, 0], evidence.weights[-1] = np.nan, 0, 0
+    evidence.counts[3, :4], evidence.rates[:, 0], evidence.weights[-1] = np.nan, 0, 0
 
     @jax.jit
     def numbers(point):

@@ -23,6 +23,7 @@ from jaxstaff.workflows.options.idle import idle
 from jaxstaff.workflows.options.rules import checked_rule, warn_of_unread
 from jaxstaff.workflows.options.setting import Setting
 from jaxstaff.workflows.plan.result import Plan, with_defaults
+from jaxstaff.workflows.plan.review import review
 from jaxstaff.workflows.plan.rules import whole_agents
 from jaxstaff.workflows.simulator.driver import Simulator, side_by_side
 from jaxstaff.workflows.simulator.replicate import measure
@@ -46,6 +47,7 @@ class Simulation(Result):
 class _Part:
     forecast: Forecast
     agents: NDArray[Any] | None
+    staffed_by: str | None
 
     @property
     def series(self) -> tuple[str, ...]:
@@ -78,8 +80,11 @@ def simulate(data: Any, **options: Unpack[SimulateOptions]) -> Simulation:
     forecast = forecast_of(data, options, execution)
     agents = read_staff(staff, forecast) if staff is not None else plan.agents if plan else None
     size = execution.simulated_part_size()(len(forecast.series))
+    staffed_by = plan.rule if plan else rule
     parts = [
-        _Part(forecast.select(first, first + size), None if agents is None else agents[first : first + size])
+        _Part(
+            forecast.select(first, first + size), None if agents is None else agents[first : first + size], staffed_by
+        )
         for first in range(0, len(forecast.series), size)
         if forecast.fitted[first : first + size].any()
     ]
@@ -102,6 +107,9 @@ def _simulate_part(
 ) -> Frames:
     forecast = part.forecast
     agents = whole_agents(forecast, setting, str(rule), local) if part.agents is None else part.agents
+    if part.staffed_by is not None:
+        # The days that are drawn are those that were staffed for.
+        forecast = review(forecast, setting, part.staffed_by).forecast
 
     def simulated(row: int) -> Frames:
         return _simulate_series(forecast.select(row, row + 1), agents[row], setting, replications, infinite, local)

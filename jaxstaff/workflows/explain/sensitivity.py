@@ -1,6 +1,6 @@
 """How a plan's agent-hours move with its inputs, and with each day of its history."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -18,18 +18,21 @@ from jaxstaff.runtime.devices import Local
 from jaxstaff.runtime.parts import Execution, Frames, joined
 from jaxstaff.staffing import derivatives
 from jaxstaff.staffing.demand import Demand, Targets
+from jaxstaff.staffing.evidence import Evidence, corrected
 from jaxstaff.workflows.base.arrays import ratio
 from jaxstaff.workflows.base.batching import over_series
 from jaxstaff.workflows.base.result import Result, place_of, workflow
 from jaxstaff.workflows.fit.models import FAMILIES
-from jaxstaff.workflows.forecast.demands import Batch, batches
+from jaxstaff.workflows.forecast.demands import Batch
 from jaxstaff.workflows.forecast.result import Forecast
 from jaxstaff.workflows.forecast.source import forecast_of
 from jaxstaff.workflows.history.arranging import by_profile, day_numbers
+from jaxstaff.workflows.history.levels import levels_of
 from jaxstaff.workflows.options import goals
 from jaxstaff.workflows.options.rules import RULES, checked_rule, warn_of_unread
 from jaxstaff.workflows.options.setting import Setting
 from jaxstaff.workflows.plan.result import with_defaults
+from jaxstaff.workflows.plan.review import Review, corrects, is_corrected, review
 from jaxstaff.workflows.plan.rules import for_rule
 
 if TYPE_CHECKING:
@@ -105,9 +108,11 @@ def sensitivity_part(
 ) -> Frames:
     """The frames `table`, and as asked `slots` and `days`."""
     found: list[Frames] = []
-    for batch in batches(forecast, setting):
+    reviewed = review(forecast, setting, rule)
+    forecast = reviewed.forecast
+    for batch in reviewed.batches(setting, local):
         batch = for_rule(forecast, batch, setting, rule)
-        found.append(_by_parameter(forecast, batch, setting, rule, by_slot, local))
+        found.append(_by_parameter(reviewed, batch, setting, rule, by_slot, local))
         if influence and forecast.history is not None and forecast.grid.periodic:
             found[-1]["days"] = _by_day(forecast, batch, setting, rule, local)
     names = dict.fromkeys(name for frames in found for name in frames)
@@ -122,16 +127,35 @@ def _floored(rule: str, least: jax.Array) -> derivatives.Staff:
     return staff
 
 
-def _slopes(demand: Demand, targets: Targets, least: jax.Array, *, rule: str) -> Any:
+def _slopes(
+    demand: Demand,
+    staffed_rates: jax.Array | None,
+    evidence: Evidence | None,
+    targets: Targets,
+    least: jax.Array,
+    *,
+    rule: str,
+) -> Any:
+    """The inputs, the agents and their slopes. The correction moves with the inputs, as it would in a new plan."""
+
+    def staff(demand: Demand, targets: Targets) -> jax.Array:
+        if evidence is not None:
+            demand = corrected(demand, evidence, targets)
+        if staffed_rates is not None:
+            demand = replace(demand, rates=staffed_rates)
+        return _floored(rule, least)(demand, targets)
+
     limits = tuple(goals.named(targets))
-    return derivatives.inputs_of(demand, targets, limits), *derivatives.slopes(
-        _floored(rule, least), demand, targets, limits
-    )
+    return derivatives.inputs_of(demand, targets, limits), *derivatives.slopes(staff, demand, targets, limits)
 
 
-def _by_parameter(forecast: Forecast, batch: Batch, setting: Setting, rule: str, by_slot: bool, local: Local) -> Frames:
+def _by_parameter(reviewed: Review, batch: Batch, setting: Setting, rule: str, by_slot: bool, local: Local) -> Frames:
+    forecast = reviewed.forecast
     grid, shared = forecast.grid, (setting.targets, np.float64(setting.min_agents))
-    values, agents, slopes = over_series(_slopes, (batch.staffed,), shared, batch.demand, local, rule=rule)
+    # A correction that is switched off stays so nearby, and its kernel need not be differentiated.
+    evidence = reviewed.evidence_of(batch) if is_corrected(batch.demand).any() else None
+    own = (batch.demand, batch.staffed_rates, evidence)
+    values, agents, slopes = over_series(_slopes, own, shared, batch.demand, local, rule=rule)
     if not np.isfinite(agents).all():
         raise InputError(f"The rule {rule} found no staffing; are the targets far too strict?")
     factor, (first, *others) = grid.slot / (1 - setting.shrinkage), goals.named(setting.targets)
@@ -180,6 +204,7 @@ def _by_day(forecast: Forecast, batch: Batch, setting: Setting, rule: str, local
     history, grid = forecast.history, forecast.grid
     assert history is not None and forecast.observed is not None
     values = history.values[batch.rows]
+    kept = np.where(levels_of(history).quiet[batch.rows, :, None] & corrects(setting, rule), np.nan, values)
     day = grid.day_of(history.dates, values.shape[1])
     place = (np.cumsum(day[:, None] == np.arange(len(grid.days)), 0) - 1)[np.arange(len(day)), day]
     hours = (
@@ -189,7 +214,7 @@ def _by_day(forecast: Forecast, batch: Batch, setting: Setting, rule: str, local
     )
     own = (
         batch.staffed,
-        by_profile(values, day, len(grid.days), np.dtype(np.float64)),
+        by_profile(kept, day, len(grid.days), np.dtype(np.float64)),
         np.diagonal(batch.covariance, 0, 1, 2) > 0,
     )
     shared = (

@@ -19,17 +19,18 @@ from jaxstaff.runtime.devices import Local
 from jaxstaff.runtime.parts import Execution, Frames, joined
 from jaxstaff.staffing.demand import Demand, Targets
 from jaxstaff.staffing.inversion import mixed_queue
+from jaxstaff.staffing.pooled import is_pooled, pooled
 from jaxstaff.staffing.rounding import staffed
 from jaxstaff.workflows.base.batching import over_series
 from jaxstaff.workflows.base.result import Result, place_of, workflow
 from jaxstaff.workflows.explain.sensitivity import differentiable
-from jaxstaff.workflows.forecast.demands import batches
 from jaxstaff.workflows.forecast.result import Forecast
 from jaxstaff.workflows.forecast.source import forecast_of
 from jaxstaff.workflows.options import goals
 from jaxstaff.workflows.options.rules import RULES, warn_of_unread
 from jaxstaff.workflows.options.setting import Setting
 from jaxstaff.workflows.plan.result import with_defaults
+from jaxstaff.workflows.plan.review import review
 from jaxstaff.workflows.plan.rules import for_rule
 
 if TYPE_CHECKING:
@@ -93,8 +94,9 @@ def _listed(value: Any) -> list[Any]:
 def _sweep_part(forecast: Forecast, *, settings: tuple[Setting, ...], rule: str, local: Local) -> Frames:
     # Points whose demands have one structure, which is nearly always all of them, go in one batch.
     alike: dict[Any, list[Any]] = {}
+    reviewed = review(forecast, settings[0], rule)
     for point, setting in enumerate(settings):
-        for batch in batches(forecast, setting):
+        for batch in reviewed.batches(setting, local):
             targets = jax.tree.map(partial(np.full, len(batch.rows), dtype=np.float64), setting.targets)
             demand = for_rule(forecast, batch, setting, rule).demand
             item = (demand, batch.staffed_rates, targets, batch.rows, np.full(len(batch.rows), point))
@@ -134,8 +136,11 @@ def _sweep_part(forecast: Forecast, *, settings: tuple[Setting, ...], rule: str,
 def _point(
     demand: Demand, staffed_rates: jax.Array | None, targets: Targets, least: jax.Array, *, rule: str
 ) -> tuple[jax.Array, ...]:
-    fractional = RULES[rule].staff(demand if staffed_rates is None else replace(demand, rates=staffed_rates), targets)
-    agents = staffed(fractional, demand.is_open, least)
+    given = demand if staffed_rates is None else replace(demand, rates=staffed_rates)
+    fractional = RULES[rule].staff(given, targets)
+    agents = (
+        pooled(given, fractional, targets, least) if is_pooled(given) else staffed(fractional, given.is_open, least)
+    )
     found = mixed_queue(demand).performance(agents, targets.within)
     return (
         fractional.sum(),

@@ -11,6 +11,7 @@ from jaxstaff.common.errors import InputError, choice
 from jaxstaff.common.files import PathLike
 from jaxstaff.models import ArrivalModel
 from jaxstaff.tables.counts import Counts
+from jaxstaff.tables.dataset import ParquetPart
 from jaxstaff.workflows.base.result import Result, place_of
 from jaxstaff.workflows.fit import storage
 from jaxstaff.workflows.fit.method import FitMethod
@@ -32,6 +33,8 @@ class Fit(Result):
     # None if the history was streamed.
     _history: Counts | None
     _sources: tuple[str, ...] = ()
+    # The parts that a streamed history can be read from again. A saved fit has none.
+    _streamed: tuple[ParquetPart, ...] = ()
 
     @property
     def series(self) -> tuple[str, ...]:

@@ -55,7 +55,7 @@ def fit_history(data: Any, options: Mapping[str, Any], execution: Execution) -> 
         result = assemble(execution.run("Fit", partial(_fit_part, method=method), parts), method, history)
         _remark(result)
     sources = history._sources if history else tuple({file for part in parts for file in part.files})
-    return replace(result, notices=tuple(heard), _sources=sources)
+    return replace(result, notices=tuple(heard), _sources=sources, _streamed=() if history else tuple(parts))
 
 
 def checked_method(options: Mapping[str, Any]) -> FitMethod:

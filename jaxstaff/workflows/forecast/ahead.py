@@ -140,6 +140,7 @@ def _assembled(results: Sequence[Frames], fit: Fit, grid: Grid) -> Forecast:
         listed=own["rates"] > 0,
         method=fit._method,
         history=fit._history,
+        streamed=fit._streamed,
         fit=fit,
         past=Past(Grid.from_frame(about), about["lead"][0], **past),
         special_days=joined(results, "special_days"),

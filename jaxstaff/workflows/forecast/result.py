@@ -10,6 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from jaxstaff.tables.counts import Counts
+from jaxstaff.tables.dataset import ParquetPart, trimmed
 from jaxstaff.workflows.base.arrays import Floats
 from jaxstaff.workflows.base.grid import Grid
 from jaxstaff.workflows.base.result import place_of
@@ -42,6 +43,7 @@ class Forecast:
         service, patience: from a call log, equally likely service times, and the mean patience.
         method: how the models were fitted.
         history: the counts that were fitted; None if they were streamed.
+        streamed: the parts that they can then be read from again, in the order of the series.
         fit: the fit that this was made from. A part of a job has none.
         notices: the warnings that bear on it.
         past: for dates, the same method's forecasts of the history's last weeks.
@@ -68,6 +70,7 @@ class Forecast:
     service: Floats | None = None
     patience: Floats | None = None
     history: Counts | None = None
+    streamed: tuple[ParquetPart, ...] = ()
     fit: Fit | None = None
     notices: tuple[str, ...] = ()
     past: Past | None = None
@@ -105,6 +108,7 @@ class Forecast:
             series=names,
             models=self.models[rows],
             history=self.history._select(rows) if history and self.history is not None else None,
+            streamed=trimmed(self.streamed, first, end) if history else (),
             fit=None,
             past=None if self.past is None else self.past.select(rows),
             special_days=None if special is None else special.filter(pl.col("series").is_in(names)),

@@ -22,6 +22,7 @@ def weekly(fit: Fit) -> Forecast:
         listed=np.broadcast_to(seen.any(2, keepdims=True), seen.shape),
         method=fit._method,
         history=fit._history,
+        streamed=fit._streamed,
         fit=fit,
         notices=fit.notices,
         **arrays,

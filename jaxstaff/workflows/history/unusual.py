@@ -19,7 +19,7 @@ _FEWEST_DAYS = 3
 _SHOWN = 12
 
 
-def _median(values: Floats) -> Floats:
+def median(values: Floats) -> Floats:
     """The median along the second axis, without NaN; NaN where there are too few values."""
     ordered, count = np.sort(values, 1), (~np.isnan(values)).sum(1, keepdims=True)
     low, high = (np.take_along_axis(ordered, np.maximum(place, 0), 1) for place in ((count - 1) // 2, count // 2))
@@ -31,22 +31,22 @@ def unusual_days(counts: Counts) -> pl.DataFrame:
     grid = Grid.of(counts)
     values = np.where(np.isfinite(counts.values) & (counts.values >= 0), counts.values, np.nan)
     day = grid.day_of(counts.dates, values.shape[1])
-    usual = np.concatenate([_median(values[:, day == place]) for place in range(len(grid.days))], 1)[:, day]
+    usual = np.concatenate([median(values[:, day == place]) for place in range(len(grid.days))], 1)[:, day]
     seen = ~np.isnan(values + usual)
     # The median of a day's total is not the sum of its slots' medians, least of all for low counts.
     total, expected = np.where(seen, values, 0).sum(2), np.where(seen, usual, 0).sum(2)
     level = ratio(total + 0.5, (expected + 0.5) * seen.any(2))
     expected = (expected + 0.5) * np.concatenate(
-        [_median(level[:, day == place]) for place in range(len(grid.days))], 1
+        [median(level[:, day == place]) for place in range(len(grid.days))], 1
     )[:, day]
 
     # On the square-root scale Poisson noise has the deviation ½. Few days sit too close to their own median.
     widen = 1.4826 * (1 + 3 / np.bincount(day).min())
     gap = np.sqrt(total) - np.sqrt(expected)
-    score = gap / np.maximum(widen * _median(np.abs(gap)), 0.5)
+    score = gap / np.maximum(widen * median(np.abs(gap)), 0.5)
     odd = (np.abs(score) > _DEVIATIONS) & (np.abs(total - expected) > _SHARE * expected)
     above = np.sqrt(values) - np.sqrt(usual)
-    spike = (values > _SURGE * usual) & (above > _SURGE_DEVIATIONS * np.maximum(widen * _median(np.abs(above)), 0.5))
+    spike = (values > _SURGE * usual) & (above > _SURGE_DEVIATIONS * np.maximum(widen * median(np.abs(above)), 0.5))
     outage = _outages(values, usual)
 
     kind = np.select([outage.any(2), odd & (gap < 0), odd, spike.any(2)], ["outage", "low", "high", "spike"], "")

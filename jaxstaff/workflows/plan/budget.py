@@ -14,11 +14,13 @@ from jaxstaff.staffing.demand import Targets
 from jaxstaff.staffing.inversion import Queue, mixed_queue
 from jaxstaff.workflows.base.arrays import Floats
 from jaxstaff.workflows.base.batching import over_series
-from jaxstaff.workflows.forecast.demands import Batch, batches
+from jaxstaff.workflows.forecast.demands import Batch
 from jaxstaff.workflows.forecast.result import Forecast
 from jaxstaff.workflows.options import goals
+from jaxstaff.workflows.options.rules import BUDGET
 from jaxstaff.workflows.options.setting import Setting
 from jaxstaff.workflows.plan.allocation import allocate
+from jaxstaff.workflows.plan.review import review
 
 _MOST_CHOICES, _AT_ONCE = 5e7, 1024
 # Past this many standard deviations above the load, another agent changes nothing.
@@ -58,8 +60,10 @@ def _choices(batch: Batch, setting: Setting, local: Local) -> _Choices:
     queue = over_series(mixed_queue, (demand,), (), demand, local)
     queue = jax.tree.map(lambda part: part[cells[: part.ndim]], queue)
     stable = np.floor(queue.load) + 1 if queue.patience is None else np.ones_like(queue.load)
-    least = np.maximum(np.maximum(stable, setting.min_agents), np.ceil(queue.load / (cap or np.inf)))
+    least = np.maximum(np.maximum(stable, setting.min_agents), np.ceil(queue.work / (cap or np.inf)))
     ample = queue.load + _AMPLE * (np.sqrt(queue.load + queue.variance) + 1 + 2 * queue.variance / queue.load)
+    if queue.correction is not None:
+        ample += (ample - queue.load) * np.maximum(queue.correction.stretch - 1, 0)
     rates = np.asarray(demand.rates)[cells]
     return _Choices(queue, (batch.rows[series], day, slot), least, np.maximum(ample - least, 0), rates)
 
@@ -68,7 +72,7 @@ def spend(forecast: Forecast, setting: Setting, local: Local) -> Floats:
     """Whole agents of shape (series, days, slots) that leave the fewest arrivals badly served."""
     assert setting.budget is not None
     grid, measure = forecast.grid, objective(setting.targets)
-    groups = [_choices(batch, setting, local) for batch in batches(forecast, setting)]
+    groups = [_choices(batch, setting, local) for batch in review(forecast, setting, BUDGET).batches(setting, local)]
     floor = sum(group.least.sum() for group in groups)
     spare = int(np.floor(setting.budget / grid.slot + 1e-9) - floor)
     if spare < 0:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import jax
 import numpy as np
@@ -9,16 +10,18 @@ import numpy as np
 from jaxstaff.common.errors import InputError
 from jaxstaff.runtime.devices import Local
 from jaxstaff.staffing.demand import Demand, Targets
+from jaxstaff.staffing.pooled import is_pooled, pooled
 from jaxstaff.staffing.rounding import staffed
 from jaxstaff.staffing.uncertainty import Estimate, with_errors
 from jaxstaff.workflows.base.arrays import Floats
 from jaxstaff.workflows.base.batching import over_series
-from jaxstaff.workflows.forecast.demands import Batch, arrival_scv, batches, one_of
+from jaxstaff.workflows.forecast.demands import Batch, arrival_scv, one_of
 from jaxstaff.workflows.forecast.result import Forecast
 from jaxstaff.workflows.options import goals
 from jaxstaff.workflows.options.rules import BUDGET, RULES
 from jaxstaff.workflows.options.setting import Setting
 from jaxstaff.workflows.plan.budget import spend
+from jaxstaff.workflows.plan.review import review
 from jaxstaff.workflows.simulator.driver import Simulator, side_by_side
 from jaxstaff.workflows.simulator.trials import SeriesTrials
 
@@ -65,10 +68,19 @@ def whole_agents(forecast: Forecast, setting: Setting, rule: str, local: Local) 
     agents = np.zeros(forecast.rates.shape)
     if rule == BUDGET:
         return spend(forecast, setting, local) if forecast.fitted.any() else agents
-    for batch in batches(forecast, setting):
-        fractional = apply_rule(forecast, batch, setting, rule, local).agents
-        agents[batch.rows] = staffed(fractional, batch.demand.is_open, setting.min_agents)
+    reviewed = review(forecast, setting, rule)
+    for batch in reviewed.batches(setting, local):
+        fractional = apply_rule(reviewed.forecast, batch, setting, rule, local).agents
+        agents[batch.rows] = rounded(batch, fractional, setting, local)
     return agents
+
+
+def rounded(batch: Batch, fractional: Any, setting: Setting, local: Local) -> Floats:
+    """Whole agents. They meet the targets in each slot, or in a corrected plan for dates over each day."""
+    if not is_pooled(batch.demand):
+        return np.asarray(staffed(fractional, batch.demand.is_open, setting.min_agents))
+    shared = (setting.targets, np.float64(setting.min_agents))
+    return over_series(pooled, (batch.staffed, fractional), shared, batch.demand, local)
 
 
 def _tuned(forecast: Forecast, batch: Batch, setting: Setting, rule: str, local: Local, place: int) -> np.ndarray:

@@ -20,6 +20,7 @@ from jaxstaff.workflows.history.unusual import advice, unusual_days
 from jaxstaff.workflows.options.rules import BUDGET, RULES, checked_rule, rule_of, warn_of_unread
 from jaxstaff.workflows.options.setting import Setting
 from jaxstaff.workflows.plan.budget import spend
+from jaxstaff.workflows.plan.remarks import remark_on_correction, remark_on_trend
 from jaxstaff.workflows.plan.result import Plan, formula, overall
 from jaxstaff.workflows.plan.tables import plan_part
 
@@ -85,6 +86,8 @@ def _remark(result: Plan) -> None:
     screened = forecast.grid.periodic and len(forecast.series) <= _SCREENED
     if screened and forecast.history is not None and (odd := advice(unusual_days(forecast.history))):
         notices.warn(odd)
+    remark_on_trend(result)
+    remark_on_correction(result)
     if caveat := rule_of(result.rule).caveat:
         notices.warn(caveat)
 

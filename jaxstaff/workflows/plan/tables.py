@@ -1,5 +1,6 @@
 """The tables of a plan, for one part of a forecast."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,13 @@ from jaxstaff.staffing.rounding import staffed
 from jaxstaff.staffing.uncertainty import Estimate
 from jaxstaff.workflows.base.arrays import Floats, ratio
 from jaxstaff.workflows.base.batching import over_series
-from jaxstaff.workflows.forecast.demands import Batch, batches
+from jaxstaff.workflows.forecast.demands import Batch
 from jaxstaff.workflows.forecast.result import Forecast
 from jaxstaff.workflows.options import goals
 from jaxstaff.workflows.options.rules import RULES, rule_of
 from jaxstaff.workflows.options.setting import Setting
-from jaxstaff.workflows.plan.rules import apply_rule
+from jaxstaff.workflows.plan.review import is_corrected, review
+from jaxstaff.workflows.plan.rules import apply_rule, rounded, whole_agents
 
 # Intervals are 90%.
 _Z = 1.6448536269514722
@@ -33,26 +35,37 @@ _PREDICTIONS = ("modelled_delay", "modelled_late", "erlang_delay", "erlang_late"
 
 def plan_part(forecast: Forecast, *, setting: Setting, rule: str, local: Local, given: Floats | None = None) -> Frames:
     """The frames `plan`, `totals` and `agents`. Whole agents that are `given` stand in for the rule's."""
-    rates = forecast.rates
+    reviewed = review(forecast, setting, rule)
+    unreviewed, forecast = forecast, reviewed.forecast
+    rates, corrected = forecast.rates, reviewed.quiet_days > 0
     # These values stay in a series that has no arrivals.
     slots = {name: np.full(rates.shape, float(name == "service_level")) for name in (*_COLUMNS, *_PREDICTIONS)}
     series = {name: np.full(len(rates), np.nan) for name in ("error", "service", "patience")}
-    for batch in batches(forecast, setting):
+    for batch in reviewed.batches(setting, local):
         if given is None:
             found = apply_rule(forecast, batch, setting, rule, local, errors=True)
         else:
             found = Estimate(given[batch.rows], np.nan, np.nan)  # type: ignore[arg-type]
-        for name, values in _by_slot(batch, found, setting, rule, local, rounded=given is not None).items():
+        # Erlang's formula staffs for the mean of all days, as its own rule does.
+        by_slot = _by_slot(batch, found, unreviewed.rates[batch.rows], setting, rule, local, is_whole=given is not None)
+        for name, values in by_slot.items():
             slots[name][batch.rows] = values
         demand = batch.demand
         series["error"][batch.rows], series["service"][batch.rows] = found.total_error, demand.service.mean
         series["patience"][batch.rows] = np.nan if demand.patience is None else demand.patience.mean
+        corrected[batch.rows] |= is_corrected(demand)
+    added = np.zeros(len(rates))
+    if corrected.any() and given is None:
+        changed = replace(unreviewed, models=unreviewed.models.with_columns(best=corrected))
+        plain = whole_agents(changed, replace(setting, correction=False), rule, local)
+        added = np.where(corrected, (slots["agents"] - plain).sum((1, 2)) * forecast.grid.slot, 0)
+    changes = {"corrected": corrected, "correction_hours": added, "quiet_days": reviewed.quiet_days}
     planned = forecast.fitted | (forecast.models["status"] == "empty").to_numpy()
     arrivals = np.where(planned[:, None, None], rates, 0) * setting.growth * forecast.grid.slot
     slots["scheduled"] = goals.scheduled(slots["agents"], setting.shrinkage).astype(np.float64)
     return {
         "plan": _plan(forecast, planned, arrivals, slots),
-        "totals": _totals(forecast, planned, arrivals, slots, series),
+        "totals": _totals(forecast, planned, arrivals, slots, series).with_columns(**changes),
         "agents": pl.DataFrame({"agents": slots["agents"].astype(np.int32).ravel()}),
     }
 
@@ -62,16 +75,16 @@ def _outlook(*arguments: Any, rule: str) -> Outlook:
 
 
 def _by_slot(
-    batch: Batch, found: Estimate, setting: Setting, rule: str, local: Local, *, rounded: bool
+    batch: Batch, found: Estimate, baseline_rates: Floats, setting: Setting, rule: str, local: Local, *, is_whole: bool
 ) -> dict[str, Any]:
     def whole(agents: Any) -> Floats:
         return np.asarray(staffed(agents, batch.demand.is_open, setting.min_agents))
 
-    agents = found.agents if rounded else whole(found.agents)
+    agents = found.agents if is_whole else rounded(batch, found.agents, setting, local)
     shared = (setting.targets, np.float64(setting.min_agents))
     # Rules with the same formulas share one compiled kernel.
     alike = next(name for name, other in RULES.items() if other.queue is rule_of(rule).queue)
-    own = (batch.demand, agents, batch.staffed_rates)
+    own = (batch.demand, agents, batch.staffed_rates, baseline_rates)
     seen: Outlook = over_series(_outlook, own, shared, batch.demand, local, single=True, rule=alike)
     unknown = 0 * found.error
     return {
@@ -83,7 +96,7 @@ def _by_slot(
         "abandonment": seen.own.abandonment,
         "occupancy": seen.occupancy,
         "fractional_agents": found.agents,
-        "agents_low": whole(found.agents - _Z * found.error) + unknown,
+        "agents_low": np.minimum(whole(found.agents - _Z * found.error), agents) + unknown,
         "agents_high": whole(found.agents + _Z * found.error) + unknown,
         "erlang_agents": seen.baseline_agents,
         "modelled_delay": seen.modelled.delay_probability,
