@@ -18,8 +18,7 @@ def by_date(page: Page, plan: Plan, name: str, level: int) -> None:
     """One series' agents on each date."""
     days, forecast = plan._by_day(name), plan.forecast.only(name)
     page.heading("The plan", level)
-    overview, *first_days = plan._charts(name)
-    page.charts([overview], "Agent-hours on each date", wide=True)
+    page.charts(plan._charts(name)[:1], "Agent-hours on each date", wide=True)
     assert forecast.special_days is not None
     names = forecast.special_days.group_by("date").agg(pl.col("name").str.join(", "))
     days = days.join(names, on="date", how="left", maintain_order="left")
@@ -34,7 +33,12 @@ def by_date(page: Page, plan: Plan, name: str, level: int) -> None:
         ((when, special, *map(number, rest)) for when, special, *rest in rows.iter_rows()),
         words=2,
     )
-    page.charts(first_days, "Agents by time of day, on the first dates", shared=True)
+
+
+def by_slot(page: Page, plan: Plan, name: str, level: int) -> None:
+    """One series' agents through each of the first dates."""
+    page.heading("The first days, slot by slot", level)
+    page.charts(plan._charts(name)[1:], "Agents by time of day", shared=True)
 
 
 def outlook(page: Page, forecast: Forecast, level: int) -> None:

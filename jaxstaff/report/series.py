@@ -26,6 +26,7 @@ def sections(page: Page, plan: Plan, name: str, backtest: Backtest | None, level
         dated.outlook(page, forecast, level)
         dated.record(page, forecast, level)
         _backtest(page, backtest, name, level)
+        dated.by_slot(page, plan, name, level)
     if plan.schedule is not None:
         shifts.detail(page, plan.schedule, name, level)
     if forecast.grid.periodic:

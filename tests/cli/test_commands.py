@@ -40,10 +40,11 @@ def test_every_command_has_help_and_says_what_it_needs(cli, name):
         assert cli.error(name).startswith("Error: ")
 
 
+@pytest.mark.slow
 def test_demo_ends_with_the_backtest_beside_erlang(cli):
     result = cli.run("demo", "--format", "json")
     ours, erlang = json.loads(result.stdout)
-    assert "Synthetic" in result.stderr
+    assert "Synthetic" in result.stderr and "2026-12-25  Fri" in result.stderr
     assert (ours["rule"], erlang["rule"]) == ("mixed-erlang", "erlang")
     assert abs(ours["delay_probability"] - 0.05) < 0.02 and erlang["delay_probability"] > 0.15
 
