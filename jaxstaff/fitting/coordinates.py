@@ -16,7 +16,7 @@ from jaxstaff.models.taylor import TaylorModel
 from jaxstaff.numerics.pytree import Real
 from jaxstaff.numerics.special import decay_mean, decay_pair_mean, safe_sqrt
 
-Point = Float[Array, "3 *series"]
+Point = Float[Array, " 3"]
 
 _PHI, _SLOW, _FAST = 0.05, 0.02, 3.0
 _LEAST_X, _MOST_X, _MOST_PHI = 1e-12, 1e4, 1e12
@@ -56,14 +56,14 @@ def terms(point: Point) -> Terms:
     return terms_of(*natural(point))
 
 
-def to_model(point: Point, centre: Float[Array, "*series"], slot: Real) -> GCIR:
+def to_model(point: Point, centre: Float[Array, ""], slot: Real) -> GCIR:
     """The model at `point`, for slots of `slot` hours whose typical count is e^`centre`."""
     alpha, phi, x = natural(point)
     variance = phi * jnp.exp(-alpha * (centre - jnp.log(slot))) / (slot * decay_pair_mean(x))
     return GCIR(alpha, x / slot, safe_sqrt(variance * jnp.where(x > 0, 2 * x / slot, 1)))
 
 
-def relative_variance(model: TaylorModel, centre: Float[Array, "*series"], slot: Real) -> Array:
+def relative_variance(model: TaylorModel, centre: Float[Array, ""], slot: Real) -> Array:
     """φ of a model, for slots of `slot` hours whose typical count is e^`centre`."""
     return (
         model.variance
@@ -73,7 +73,7 @@ def relative_variance(model: TaylorModel, centre: Float[Array, "*series"], slot:
     )
 
 
-def from_model(model: TaylorModel, centre: Float[Array, "*series"], slot: Real) -> Point:
+def from_model(model: TaylorModel, centre: Float[Array, ""], slot: Real) -> Point:
     """The inverse of `to_model`."""
     return jnp.stack(
         [jnp.asarray(model.alpha), size(relative_variance(model, centre, slot)), speed(model.kappa * slot)]

@@ -1,45 +1,53 @@
-"""One run of an Optax optimiser for every series at once."""
+"""One run of an optimiser for one series."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
-import optax
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxstaff.fitting.coordinates import Point, terms
-from jaxstaff.fitting.likelihood import information, loss, loss_and_gradient
-from jaxstaff.fitting.residuals import Residuals
-from jaxstaff.fitting.scoring import SCORING
+from jaxstaff.fitting import scoring
+from jaxstaff.fitting.coordinates import Point
+from jaxstaff.fitting.likelihood import information
+from jaxstaff.fitting.objective import Objective
 from jaxstaff.numerics.small import box_step
 
+if TYPE_CHECKING:
+    import optax
+
+Optimizer: TypeAlias = "str | optax.GradientTransformation"
+
+SCORING = "scoring"
+# The named optimisers, and the most steps that one start may take with each.
+OPTIMIZERS = {SCORING: 200, "lbfgs": 300, "adam": 3000}
+_OWN_STEPS = 3000
 _INSIDE = 0.01
 
 
-class Optimizer(NamedTuple):
-    """An Optax transformation, and the most steps that one start may take."""
-
-    transformation: optax.GradientTransformation
-    steps: int
-
-
-OPTIMIZERS = {
-    "scoring": Optimizer(SCORING, 200),
-    "lbfgs": Optimizer(optax.lbfgs(), 300),
-    "adam": Optimizer(optax.adam(optax.cosine_decay_schedule(0.1, 3000, 0.01), b2=0.99), 3000),
-}
-
-
 class Optimum(NamedTuple):
-    """The best point found, its loss, and the further fall that a Newton step there promises."""
+    """The best point found, its loss and gradient, and the further fall that a Newton step there promises."""
 
     point: Point
-    loss: Float[Array, " series"]
-    gap: Float[Array, " series"]
+    loss: Float[Array, ""]
+    gradient: Point
+    gap: Float[Array, ""]
 
-    def where(self, chosen: Bool[Array, " series"], other: "Optimum") -> "Optimum":
-        return jax.tree.map(lambda a, b: jnp.where(chosen.reshape(*(1,) * (a.ndim - 1), -1), a, b), self, other)
+    def where(self, chosen: Bool[Array, ""], other: "Optimum") -> "Optimum":
+        return jax.tree.map(lambda own, other: lax.select(chosen, own, other), self, other)
+
+
+class _Run(NamedTuple):
+    steps: Int[Array, ""]
+    running: Bool[Array, ""]
+    params: Point
+    state: Any
+    best: Optimum
+
+
+def most_steps(optimizer: Optimizer) -> int:
+    """The most steps that one start may take."""
+    return OPTIMIZERS[optimizer] if isinstance(optimizer, str) else _OWN_STEPS
 
 
 def tolerance(like: Array) -> float:
@@ -48,62 +56,72 @@ def tolerance(like: Array) -> float:
 
 
 def descend(
-    data: Residuals,
+    objective: Objective,
     start: Point,
-    lower: Float[Array, " 3"],
-    upper: Float[Array, " 3"],
-    active: Bool[Array, " series"],
-    optimizer: optax.GradientTransformation,
+    lower: Point,
+    upper: Point,
+    active: Bool[Array, ""],
+    optimizer: Optimizer,
     steps: Int[Array, ""],
 ) -> Optimum:
-    """Minimise the loss of the `active` series within a box. The others come back with an infinite loss.
+    """Minimise the loss within a box, in at most `steps`. Unless `active`, the result has an infinite loss.
 
     Scoring keeps to the box itself. Any other optimiser moves an unbounded variable that a sine folds
     into the box.
     """
     middle, half = (lower + upper) / 2, (upper - lower) / 2
     reach = jnp.where(half > 0, half, 1)
-    folded = optimizer is not SCORING
-    transformation = optax.with_extra_args_support(optimizer)
+    folded = None if optimizer == SCORING else _transformation(optimizer)
 
     def place(params: Array) -> Array:
-        return middle + half * jnp.sin(params / reach) if folded else params
+        return params if folded is None else middle + half * jnp.sin(params / reach)
 
-    def unplace(point: Array) -> Array:
+    def update(run: _Run, here: Optimum, fisher: Array, running: Array) -> tuple[Array, Any]:
+        if folded is None:
+            return scoring.update(run.state, here.point, here.loss, here.gradient, fisher, lower, upper)
+        # Under `vmap`, a stopped series sees a flat objective, so that it cannot hold up the others' line search.
+        gradient = jnp.where(running, jax.vjp(place, run.params)[1](here.gradient)[0], 0)
+        move, state = folded.update(
+            gradient,
+            run.state,
+            run.params,
+            value=jnp.where(running, here.loss, 0),
+            grad=gradient,
+            value_fn=lambda params: jnp.where(running, objective.loss(place(params)), 0),
+        )
+        return run.params + move.astype(run.params.dtype), state
+
+    def advance(run: _Run) -> _Run:
+        point = place(run.params)
+        (value, gradient), fisher = objective.loss_and_gradient(point), information(point, objective.data)
+        _, gap = box_step(gradient, fisher, jnp.maximum(lower - point, -1), jnp.minimum(upper - point, 1))
+        here = Optimum(point, value, gradient, gap)
+        best = here.where(value <= run.best.loss + 8 * jnp.finfo(value.dtype).eps * jnp.abs(value), run.best)
+        running = run.running & ~(best.gap <= tolerance(value)) & jnp.isfinite(run.params).all()
+        return _Run(run.steps + 1, running, *update(run, here, fisher, running), best)
+
+    if folded is None:
+        params, state = start, scoring.init(start)
+    else:
         # The sine is flat at the faces, so a start on one could never leave it.
         edge = 1 - _INSIDE / reach
-        return reach * jnp.arcsin(jnp.clip((point - middle) / reach, -edge, edge)) if folded else point
-
-    def update(params: Array, state: Any, value: Array, slope: Array, fisher: Array, own: Residuals, on: Array) -> Any:
-        # A stopped series sees a flat objective, so that it cannot hold up the others' line search.
-        gradient = jnp.where(on, jax.vjp(place, params)[1](slope)[0], 0)
-        extra: dict[str, Any] = {"information": fisher, "lower": lower, "upper": upper}
-        if folded:
-            extra = {"grad": gradient, "value_fn": lambda at: jnp.where(on, loss(terms(place(at)), own), 0)}
-        updates, state = transformation.update(gradient, state, params, value=jnp.where(on, value, 0), **extra)
-        moved = params + updates.astype(params.dtype)
-        return jnp.where(on, moved if folded else jnp.clip(moved, lower, upper), params), state
-
-    def gap_at(point: Array, gradient: Array, fisher: Array) -> Array:
-        return box_step(gradient, fisher, jnp.maximum(lower - point, -1), jnp.minimum(upper - point, 1))[1]
-
-    def advance(carry: tuple[Any, ...]) -> tuple[Any, ...]:
-        count, on, params, state, best = carry
-        point = jax.vmap(place, out_axes=-1)(params)
-        (value, gradient), fisher = loss_and_gradient(point, data), information(point, data)
-        here = Optimum(point, value, jax.vmap(gap_at, -1)(point, gradient, fisher))
-        best = here.where(on & (value <= best.loss + 8 * jnp.finfo(value.dtype).eps * jnp.abs(value)), best)
-        on &= ~(best.gap <= tolerance(value)) & jnp.isfinite(params).all(1)
-        params, state = jax.vmap(update, (0, 0, 0, -1, -1, -1, 0))(params, state, value, gradient, fisher, data, on)
-        return count + 1, on, params, state, best
-
-    params = jax.vmap(unplace, -1)(start)
-    unknown = jnp.full(active.shape, jnp.inf, start.dtype)
-    carry = (jnp.int32(0), active, params, jax.vmap(transformation.init)(params), Optimum(start, unknown, unknown))
-    best = lax.while_loop(lambda carry: (carry[0] < steps) & carry[1].any(), advance, carry)[-1]
+        params = reach * jnp.arcsin(jnp.clip((start - middle) / reach, -edge, edge))
+        state = folded.init(params)
+    unknown = jnp.array(jnp.inf, start.dtype)
+    first = _Run(jnp.int32(0), active, params, state, Optimum(start, unknown, jnp.zeros_like(start), unknown))
+    best = lax.while_loop(lambda run: (run.steps < steps) & run.running, advance, first).best
     # Rounding, or a folded optimiser, stops a hair short of the face that it is heading for.
-    near = 1e-5 if folded else 16 * jnp.finfo(start.dtype).eps
-    low, high = lower[:, None], upper[:, None]
-    return best._replace(
-        point=jnp.where(best.point < low + near, low, jnp.where(best.point > high - near, high, best.point))
-    )
+    near = 16 * jnp.finfo(start.dtype).eps if folded is None else 1e-5
+    point = jnp.where(best.point < lower + near, lower, jnp.where(best.point > upper - near, upper, best.point))
+    return best._replace(point=point)
+
+
+def _transformation(optimizer: Optimizer) -> "optax.GradientTransformationExtraArgs":
+    # Optax is slow to import, and the default optimiser does not need it.
+    import optax
+
+    if optimizer == "lbfgs":
+        return optax.lbfgs()
+    if optimizer == "adam":
+        optimizer = optax.adam(optax.cosine_decay_schedule(0.1, OPTIMIZERS["adam"], 0.01), b2=0.99)
+    return optax.with_extra_args_support(optimizer)

@@ -7,7 +7,6 @@ understates how far later days will stray from its mean. The lasting part shows 
 from typing import NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxstaff.numerics.special import safe_sqrt
@@ -34,14 +33,18 @@ def drift(
     means: Float[Array, "profiles slots"],
     calendar: Calendar,
     weights: Float[Array, " days"] | None = None,
+    *,
+    day_length: Int[Array, ""] | None = None,
 ) -> Float[Array, ""]:
     """The variance, relative to the squared load, that a plan adds for drift.
 
-    The covariance is shrunk by its own standard error, and is 0 unless it is significant.
+    The covariance is shrunk by its own standard error, and is 0 unless it is significant. Slots from
+    `day_length` on are padding.
     """
     slots, days = counts.shape[2], len(calendar.number)
     # Each day is summed into a few stretches, so that a change of shape shows too.
-    parts = jnp.asarray(np.eye(_STRETCHES)[np.arange(slots) * _STRETCHES // slots], counts.dtype)
+    stretch = jnp.arange(slots) * _STRETCHES // (slots if day_length is None else day_length)
+    parts = (stretch[:, None] == jnp.arange(_STRETCHES)[None]).astype(counts.dtype)
 
     def by_stretch(values: Array) -> Array:
         totals = jnp.matmul(jnp.where(jnp.isnan(counts), 0, values), parts, precision="highest")

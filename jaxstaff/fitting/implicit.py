@@ -9,12 +9,13 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxstaff.fitting import coordinates
-from jaxstaff.fitting.descent import OPTIMIZERS
+from jaxstaff.fitting.descent import SCORING
 from jaxstaff.fitting.likelihood import hessian, loss_and_gradient
 from jaxstaff.fitting.residuals import Residuals, residuals
 from jaxstaff.fitting.search import boxes, free_coordinates, search
 from jaxstaff.fitting.status import Status
 from jaxstaff.models import GCIR
+from jaxstaff.numerics.platforms import form
 from jaxstaff.numerics.pytree import Real
 from jaxstaff.numerics.small import inverse
 
@@ -53,10 +54,10 @@ def estimate(
     """
     counts = jnp.asarray(counts, jnp.result_type(counts, float)).reshape(-1, *counts.shape[-2:])
     corners = jnp.asarray(boxes((model,)), counts.dtype)
-    found = search(
-        lax.stop_gradient(counts)[None], corners, slot, True, reml=reml, layout="gaps", optimizer=OPTIMIZERS["scoring"]
-    )
-    point, status = lax.stop_gradient(found.point[0, 0]), found.status[0, 0]
+    # This form suits every device and every transformation.
+    with form(lockstep=True):
+        found = search(lax.stop_gradient(counts), corners, slot, True, reml=reml, layout="days", optimizer=SCORING)
+    point, status = lax.stop_gradient(found.point[0]), found.status[0]
     data, _ = residuals(counts, reml=reml)
     best = through_optimum(point, free_coordinates(point, *corners[0]), data, slot)
     best = jax.tree.map(lambda parameter: jnp.where(status < Status.UNCONVERGED, parameter, jnp.nan), best)

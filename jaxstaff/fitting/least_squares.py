@@ -8,6 +8,9 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
+from jaxstaff.numerics.compiling import native
+from jaxstaff.numerics.pytree import Carry
+
 _GRID = np.linspace(0, 1, 17)
 _ZOOMS = 7
 LEAST_DECAY = 1e-3
@@ -70,35 +73,69 @@ def moving_average_gains(
 
     # The model is linear in Var W, which leaves a search over a alone.
     match, norm = by_lag(excess * shape), by_lag(shape * shape)
-    k = jnp.arange(room)
+    fixed = lax.stop_gradient((match, norm))
+    decay = native(lambda: _best_decays(*fixed))
 
-    def best_at(decay: Array, lags: Array) -> tuple[Array, Array]:
-        """The fall in squared error, and the Var W that gives it."""
-        c = jnp.where(k <= lags, jnp.exp(k * jnp.log(decay)), 0)
-        # For geometric weights Σₗ cₗcₗ₊ₖ = cₖ Σ c², summed to I − k.
-        unit = c * jnp.cumsum(c * c)[jnp.maximum(lags - k, 0)] / c.sum() ** 2
-        variance = jnp.maximum(unit @ match, 0) / jnp.maximum(unit**2 @ norm, jnp.finfo(c.dtype).tiny ** 0.25)
-        return variance * (unit @ match), variance
+    def slopes(decay: Array) -> Array:
+        return jax.jvp(lambda decay: _best_at(decay, match, norm).fall, (decay,), (jnp.ones_like(decay),))[1]
 
-    def fit(lags: Array) -> tuple[Array, Array, Array]:
-        def fall(decay: Array) -> Array:
-            return best_at(decay, lags)[0]
-
-        def zoom(_: Array, ends: Array) -> Array:
-            points = ends[0] + (ends[1] - ends[0]) * jnp.asarray(_GRID, ends.dtype)
-            top = jnp.argmax(lax.stop_gradient(jax.vmap(fall)(points)))
-            return points[jnp.clip(top + jnp.array([-1, 1]), 0, len(_GRID) - 1)]
-
-        low, high = lax.fori_loop(0, _ZOOMS, zoom, jnp.array([LEAST_DECAY, 1], means.dtype))
-        decay = jnp.where((high >= 1) | (lags == 0), 1, jnp.where(low <= LEAST_DECAY, low, (low + high) / 2))
-        # One Newton step polishes an inner optimum, and carries its derivative.
-        slope, bend = jax.jvp(jax.grad(fall), (decay,), (jnp.ones_like(decay),))
-        inner = (decay > LEAST_DECAY) & (decay < 1) & (jnp.abs(slope) < -1e-3 * bend)
-        decay -= jnp.where(inner, slope / lax.stop_gradient(jnp.where(inner, bend, 1)), 0)
-        return decay, *best_at(decay, lags)
-
-    decay, fall, variance = jax.vmap(fit)(k)
+    # One Newton step polishes an inner optimum, and carries its derivative.
+    slope, bend = jax.jvp(slopes, (decay,), (jnp.ones_like(decay),))
+    inner = (decay > LEAST_DECAY) & (decay < 1) & (jnp.abs(slope) < -1e-3 * bend)
+    decay -= jnp.where(inner, slope / lax.stop_gradient(jnp.where(inner, bend, 1)), 0)
+    fall, variance = _best_at(decay, match, norm)
     poisson = (weights * excess**2).sum()
     return Gains(
         decay, variance, jnp.maximum(poisson - fall, 0) / weights.sum(), fall / jnp.where(poisson > 0, poisson, 1)
+    )
+
+
+class _Best(NamedTuple):
+    """The fall in squared error, and the Var W that gives it."""
+
+    fall: Float[Array, "*tries lags+1"]
+    variance: Float[Array, "*tries lags+1"]
+
+
+def _best_at(
+    decay: Float[Array, "*tries lags+1"], match: Float[Array, " lags+1"], norm: Float[Array, " lags+1"]
+) -> _Best:
+    """The best fit for each I at its `decay`, given each lag's sums of data × shape and of shape².
+
+    For weights aˡ, the covariance at lag k is aᵏ Σ a²ˡ over l ≤ I − k, so Horner's rule sums over the lags.
+    """
+    lags = lax.broadcasted_iota(jnp.int32, decay.shape, decay.ndim - 1)
+
+    def add(sums: Carry, lag: Carry) -> tuple[Carry, None]:
+        (total, squares, matched, normed), (k, match, norm) = sums, lag
+        within = (k <= lags).astype(decay.dtype)
+        squares = within + decay**2 * squares
+        return (
+            within + decay * total,
+            squares,
+            squares * match + decay * matched,
+            squares**2 * norm + decay**2 * normed,
+        ), None
+
+    by_lag = (jnp.arange(len(match), dtype=jnp.int32), match, norm)
+    (total, _, matched, normed), _ = lax.scan(add, (jnp.zeros_like(decay),) * 4, by_lag, reverse=True)
+    matched, normed = matched / total**2, normed / total**4
+    variance = jnp.maximum(matched, 0) / jnp.maximum(normed, jnp.finfo(decay.dtype).tiny ** 0.25)
+    return _Best(variance * matched, variance)
+
+
+def _best_decays(match: Float[Array, " lags+1"], norm: Float[Array, " lags+1"]) -> Float[Array, " lags+1"]:
+    """The best a for each I, on grids that close in on it."""
+    cells = len(_GRID) - 1
+
+    def zoom(_: Array, ends: Carry) -> Carry:
+        low, high = ends
+        width = high - low
+        points = low[None] + width[None] * jnp.asarray(_GRID, low.dtype)[:, None]
+        top = jnp.argmax(_best_at(points, match, norm).fall, 0).astype(low.dtype)
+        return low + width * jnp.maximum(top - 1, 0) / cells, high - width * jnp.maximum(cells - top - 1, 0) / cells
+
+    low, high = lax.fori_loop(0, _ZOOMS, zoom, (jnp.full_like(match, LEAST_DECAY), jnp.ones_like(match)))
+    return jnp.where(
+        (high >= 1) | (jnp.arange(len(match)) == 0), 1, jnp.where(low <= LEAST_DECAY, low, (low + high) / 2)
     )

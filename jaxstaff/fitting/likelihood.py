@@ -44,9 +44,9 @@ def log_likelihood(
     return -(loss(terms_of(alpha, phi, x), data) + data.constant)
 
 
-def loss(c: Terms, data: Residuals) -> Float[Array, "*series"]:
+def loss(c: Terms, data: Residuals) -> Float[Array, ""]:
     """The negative log-likelihood less `data.constant`."""
-    loading = jnp.exp(c.alpha[None, None] * data.level / 2)
+    loading = jnp.exp(c.alpha * data.level / 2)
     if data.scatter is not None:
         return _from_scatter(c, loading * data.seen[:, 0], data)
     return _from_days(c, loading, data)
@@ -60,37 +60,27 @@ def _gain(c: Terms, g: Array, p: Array) -> tuple[Array, Array, Array]:
     return f, k, c.r**2 * p + k * shared
 
 
-def _lifted(c: Terms, axes: int) -> Terms:
-    return Terms(*(term[(None,) * axes] for term in c))
-
-
 def _from_days(c: Terms, loading: Array, data: Residuals) -> Array:
-    """O(days × slots). Without gaps, F and K have a days axis of length 1 and are found once."""
+    """O(days × slots)."""
     assert data.values is not None
-    c = _lifted(c, 2)
-    weights, gaps = 1 if data.weights is None else data.weights, data.seen.shape == data.values.shape
+    weights = 1 if data.weights is None else data.weights
 
     def step(state: Carry, slot: Carry) -> tuple[Carry, None]:
-        p, h, logs, squares = state
+        p, h, total = state
         g, seen, counted, z = slot
         g = g[None] * seen
         f, k, p = _gain(c, g, p)
         e = z - g * h
-        log, square = counted[None] * weights * fast_log(f), e * e * (1 / f)
-        # Each carried array is a pass over memory, so two sums of one shape share one.
-        sums = (logs, squares + log + square) if gaps else (logs + log, squares + square)
-        return (p, c.r * h + k * e, *sums), None
+        return (p, c.r * h + k * e, total + counted[None] * weights * fast_log(f) + e * e / f), None
 
-    shared, each = jnp.zeros_like(data.seen[0]), jnp.zeros_like(data.values[0])
-    slots = (loading, data.seen, data.per_day, data.values)
-    (*_, logs, squares), _ = lax.scan(step, (shared, each, shared, each), slots)
-    return (logs.sum((0, 1)) + squares.sum((0, 1))) / 2
+    zero = jnp.zeros_like(data.values[0])
+    (*_, total), _ = lax.scan(step, (zero, zero, zero), (loading, data.seen, data.per_day, data.values))
+    return total.sum() / 2
 
 
 def _from_scatter(c: Terms, loading: Array, data: Residuals) -> Array:
     """O(slots²) for any number of days: it carries the sums over days of h² and of h·zⱼ for each later j."""
     assert data.scatter is not None
-    c = _lifted(c, 1)
 
     def step(state: Carry, slot: Carry) -> tuple[Carry, None]:
         p, hh, hz, total = state
@@ -108,43 +98,35 @@ def _from_scatter(c: Terms, loading: Array, data: Residuals) -> Array:
 
 
 def along_axes(function: Callable[[Point], Any], point: Point) -> tuple[Any, Any]:
-    """`function(point)` and its three partial derivatives on a new first axis, for all series at once.
-
-    Forward mode stores nothing along the recursion, which makes it the faster for three parameters.
-    """
-
-    def along(way: Array) -> Any:
-        tangent = jnp.broadcast_to(way.reshape(3, *(1,) * (point.ndim - 1)), point.shape)
-        return jax.jvp(function, (point,), (tangent,))
-
-    return jax.vmap(along, out_axes=(None, 0))(jnp.eye(3, dtype=point.dtype))
+    """`function(point)` and its three partial derivatives on a new first axis."""
+    return jax.vmap(lambda way: jax.jvp(function, (point,), (way,)), out_axes=(None, 0))(jnp.eye(3, dtype=point.dtype))
 
 
-def loss_and_gradient(point: Point, data: Residuals) -> tuple[Float[Array, "*series"], Point]:
+def loss_and_gradient(point: Point, data: Residuals) -> tuple[Float[Array, ""], Point]:
     """`loss` at `point`, and its gradient."""
     return along_axes(lambda point: loss(terms(point), data), point)
 
 
-def hessian(point: Point, data: Residuals) -> Float[Array, "3 3 *series"]:
+def hessian(point: Point, data: Residuals) -> Float[Array, "3 3"]:
     """The observed information at `point`."""
     return along_axes(lambda point: loss_and_gradient(point, data)[1], point)[1]
 
 
-def information(point: Point, data: Residuals) -> Float[Array, "3 3 *series"]:
+def information(point: Point, data: Residuals) -> Float[Array, "3 3"]:
     """The Fisher information, in O(slots): Σ ½ ∂F∂Fᵀ/F² + E[∂e∂eᵀ]/F.
 
     It steers the optimiser, and is exact when no day has gaps.
     """
 
     def gains(point: Point) -> tuple[Array, ...]:
-        c = _lifted(terms(point), 1)
-        g = jnp.where(data.counted > 0, jnp.exp(c.alpha[None] * data.level / 2), 0)
+        c = terms(point)
+        g = jnp.where(data.counted > 0, jnp.exp(c.alpha * data.level / 2), 0)
 
         def step(p: Array, g: Array) -> tuple[Array, tuple[Array, ...]]:
             f, k, after = _gain(c, g, p)
             return after, (f, k, p)
 
-        return c.r, g, *lax.scan(step, jnp.zeros_like(g[0]), g)[1]
+        return c.r[None], g, *lax.scan(step, jnp.zeros_like(g[0]), g)[1]
 
     (r, *values), (dr, dg, df, dk, _) = along_axes(gains, point)
 

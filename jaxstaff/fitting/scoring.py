@@ -1,10 +1,13 @@
-"""The default optimiser: Fisher scoring in a trust region, inside a box."""
+"""The default optimiser: Fisher scoring in a trust region, inside a box.
 
-from typing import Any, NamedTuple
+The Fisher information costs no pass over the data, but it is the Hessian only when the model is true.
+Secant updates from the last two steps correct it, so convergence stays fast on real data.
+"""
+
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import optax
 from jax import Array
 
 from jaxstaff.numerics.small import box_step
@@ -26,23 +29,17 @@ class ScoringState(NamedTuple):
     promised: Array
 
 
-def _init(params: Array) -> ScoringState:
+def init(params: Array) -> ScoringState:
+    """The state before the first point, `params`, is scored."""
     zero, history = jnp.zeros((), params.dtype), jnp.zeros((_MEMORY, 3), params.dtype)
     flat = jnp.zeros((3, 3), params.dtype)
     return ScoringState(params, zero + jnp.inf, 0 * params, flat, history, history, zero + _FIRST_RADIUS, zero)
 
 
-def _update(
-    gradient: Array,
-    state: ScoringState,
-    params: Array,
-    *,
-    value: Array,
-    information: Array,
-    lower: Array,
-    upper: Array,
-    **_: Any,
+def update(
+    state: ScoringState, params: Array, value: Array, gradient: Array, information: Array, lower: Array, upper: Array
 ) -> tuple[Array, ScoringState]:
+    """The next point to try between `lower` and `upper`, given the loss and its derivatives at `params`."""
     step = params - state.point
     length = jnp.abs(step).max()
     fall = state.value - value + 8 * jnp.finfo(value.dtype).eps * jnp.abs(value)
@@ -60,7 +57,7 @@ def _update(
         curvature = _secant(curvature, s, y)
     low, high = jnp.maximum(lower - state.point, -radius), jnp.minimum(upper - state.point, radius)
     step, promised = box_step(state.gradient, curvature, low, high)
-    return state.point + step - params, state._replace(promised=promised)
+    return jnp.clip(state.point + step, lower, upper), state._replace(promised=promised)
 
 
 def _secant(curvature: Array, s: Array, y: Array) -> Array:
@@ -69,8 +66,3 @@ def _secant(curvature: Array, s: Array, y: Array) -> Array:
     expected, found = (s * pushed).sum(), (s * y).sum()
     updated = curvature - jnp.outer(pushed, pushed) / expected + jnp.outer(y, y) / found
     return jnp.where((expected > 0) & (found > 0.05 * expected) & (expected < 10), updated, curvature)
-
-
-# The Fisher information costs no pass over the data, but it is the Hessian only when the model is true.
-# Secant updates from the last two steps correct it, so convergence stays fast on real data.
-SCORING = optax.GradientTransformationExtraArgs(_init, _update)

@@ -22,18 +22,26 @@ class Status(IntEnum):
     INVALID = 6  # a negative or infinite count
 
 
-def screen(counts: Float[Array, "series profiles days slots"], data: Residuals) -> Int[Array, " series"]:
+def first_that_holds(*cases: tuple[Array, Status | Array]) -> Int[Array, ""]:
+    """The status of the first case whose condition holds, or `OK`."""
+    status = jnp.int32(Status.OK)
+    for condition, outcome in reversed(cases):
+        status = jnp.where(condition, jnp.int32(outcome), status)
+    return status
+
+
+def screen(counts: Float[Array, "profiles days slots"], data: Residuals) -> Int[Array, ""]:
     """The status that the data alone decide; `OK` where a fit can be tried."""
-    invalid = ((counts < 0) | (counts > _LARGEST_COUNT)).any((1, 2, 3))
+    invalid = ((counts < 0) | (counts > _LARGEST_COUNT)).any()
     open_ = data.means > 0
-    empty = (data.observed > 0).any((0, 1)) & ~open_.any((0, 1))
-    spare_days = jnp.maximum(jnp.where(open_, data.observed, 0).max(0) - 1, 0).sum(0)
-    return jnp.select([invalid, empty, spare_days < 2], [Status.INVALID, Status.EMPTY, Status.SHORT], Status.OK)
+    empty = (data.observed > 0).any() & ~open_.any()
+    spare_days = jnp.maximum(jnp.where(open_, data.observed, 0).max(0) - 1, 0).sum()
+    return first_that_holds((invalid, Status.INVALID), (empty, Status.EMPTY), (spare_days < 2, Status.SHORT))
 
 
 def is_flat(data: Residuals) -> Array:
     """Whether the slot means differ by little more than their sampling error."""
-    weight = data.counted / jnp.maximum(data.counted.sum((0, 1), keepdims=True), 1)
-    spread = (weight * (data.level - (weight * data.level).sum((0, 1), keepdims=True)) ** 2).sum((0, 1))
+    weight = data.counted / jnp.maximum(data.counted.sum(), 1)
+    spread = (weight * (data.level - (weight * data.level).sum()) ** 2).sum()
     noise = data.squares / jnp.where(data.counted > 0, data.counted * data.observed * data.means, 1)
-    return spread < 3 * (weight * noise).sum((0, 1))
+    return spread < 3 * (weight * noise).sum()

@@ -1,27 +1,69 @@
 """Options for XLA's CPU compiler. Each is used only if the installed version knows it."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import cache, wraps
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.experimental.xla_metadata import set_xla_metadata
+from jax.extend.core import jaxpr_as_fun
 
+from jaxstaff.numerics.platforms import for_cpu
+
+R = TypeVar("R")
 Purpose = Literal["quick", "light", "chunked", "long"]
 
+# Splitting small loops among threads only makes them spin, and a `native` function cannot call XLA's libraries.
+_ONE_CORE = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner,dot-library-rewriter"}
 _OPTIONS: dict[Purpose, dict[str, Any]] = {
-    # For a small job: a quarter of the time to compile, and code about a third as fast.
-    "quick": {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False},
+    # For a small job: a quarter of the time to compile, and slower code.
+    "quick": {**_ONE_CORE, "xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False},
     # For loops over small matrices, which run as fast this way and compile in half the time.
-    "light": {
-        "xla_backend_optimization_level": 1,
-        "xla_cpu_use_fusion_emitters": False,
-        "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
-    },
-    # For chunks that have a core each, where splitting small loops among threads only makes them spin.
-    "chunked": {"xla_disable_hlo_passes": "cpu-parallel-task-assigner", "xla_cpu_prefer_vector_width": 512},
+    "light": {**_ONE_CORE, "xla_backend_optimization_level": 1, "xla_cpu_use_fusion_emitters": False},
+    # For chunks that have a core each.
+    "chunked": {**_ONE_CORE, "xla_cpu_prefer_vector_width": 512},
     # For one long call, which may use every core.
     "long": {},
 }
+_PURPOSE = jax.make_user_context(None)
+
+
+def tracing_for(purpose: Purpose | None) -> AbstractContextManager[Any]:
+    """Inside this block, and in this thread, code is traced for a CPU's compiler with the options for `purpose`."""
+    return _PURPOSE(purpose)
+
+
+def is_quick() -> bool:
+    """Whether the code being traced should rather be short than fast."""
+    return _PURPOSE.value == "quick"
+
+
+def native(function: Callable[[], R]) -> R:
+    """`function()`, as a single function of machine code if it is being traced for one core of a CPU.
+
+    XLA otherwise dispatches each operation of a loop from its runtime, which takes longer than a small one's work.
+    `function` may hold loops, conditions, slices, sums and elementwise arithmetic, but no scatter, sort or LAPACK
+    call, and it must not be differentiated.
+    """
+    if _PURPOSE.value in (None, "long") or not for_cpu():
+        return function()
+    program, shapes = jax.make_jaxpr(function, return_shape=True)()
+    inputs = [value for value in program.consts if isinstance(value, jax.core.Tracer)]
+    if any(value.size == 0 for value in inputs):
+        return function()
+
+    # XLA aborts the process if such a function has an input that it never reads, and simplifying can leave one.
+    # So it counts its inputs that start with a 0, and the results depend on that count not being negative.
+    def whole() -> tuple[list[Array], Array]:
+        zeros = sum(((value[(0,) * value.ndim] == 0).astype(jnp.int32) for value in inputs), jnp.int32(0))
+        return jaxpr_as_fun(program)(), zeros
+
+    results, zeros = set_xla_metadata(jax.jit(whole)(), xla_cpu_small_call="true", inlineable="false")
+    results = [lax.select(zeros < 0, jnp.zeros_like(result), result) for result in results]
+    return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
 
 @cache

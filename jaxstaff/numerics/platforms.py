@@ -27,3 +27,8 @@ def by_platform(cpu: Callable[[], R], lockstep: Callable[[], R]) -> R:
     if _LOCKSTEP.value is None:
         return lax.platform_dependent(cpu=cpu, default=lockstep)
     return lockstep() if _LOCKSTEP.value else cpu()
+
+
+def for_cpu() -> bool:
+    """Whether the code being traced is known to be for a CPU alone."""
+    return _LOCKSTEP.value is False

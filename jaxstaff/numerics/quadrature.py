@@ -23,3 +23,11 @@ def remaining_weights(nodes: int) -> np.ndarray:
     x = _legendre(nodes)[0]
     primitives = legendre.legint(np.linalg.inv(legendre.legvander(x, nodes - 1)), lbnd=1)
     return -legendre.legval(x, primitives).T / 2
+
+
+def weighted_sum(weights: Array, values: Array) -> Array:
+    """Σ weights × values over the first axis.
+
+    As a matrix product, since XLA would fuse the integrand into a plain sum and leave it unvectorised.
+    """
+    return jnp.tensordot(weights.ravel(), values, 1, precision="highest")

@@ -21,14 +21,18 @@ def falling_root(f: Callable[..., Array], args: tuple[Any, ...], guess: Array, s
     the bracket. It gives NaN where it finds no root. Derivatives, in both modes and to any order, follow
     from f = 0; where the floor binds they are the floor's. A leaf of `args` that moves must act elementwise too.
     """
-    guess, step, floor = jnp.broadcast_arrays(guess, step, floor)
-    root = _root(f, args, *lax.stop_gradient((guess, step, floor)))
+    return through_root(f, args, search_root(f, args, guess, step, floor), floor)
+
+
+def through_root(f: Callable[..., Array], args: tuple[Any, ...], root: Array, floor: Array) -> Array:
+    """A `root` that `search_root` found, with the derivatives that `falling_root` gives it."""
+    root = _root(f, args, lax.stop_gradient(root))
     return jnp.where(root <= floor, floor, root)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _root(f: Callable[..., Array], args: tuple[Any, ...], guess: Array, step: Array, floor: Array) -> Array:
-    return _search(lambda x: f(x, *args), guess, step, floor)
+def _root(f: Callable[..., Array], args: tuple[Any, ...], root: Array) -> Array:
+    return root
 
 
 @partial(_root.defjvp, symbolic_zeros=True)
@@ -40,7 +44,7 @@ def _implicit(f: Callable[..., Array], primals: tuple[Any, ...], tangents: tuple
     root = _root(f, *primals)
     inputs, structure = jax.tree.flatten((root, *primals[0]))
     moves = [None, *jax.tree.leaves(tangents[0], is_leaf=lambda leaf: isinstance(leaf, SymbolicZero))]
-    moving = [i for i, move in enumerate(moves) if not isinstance(move, SymbolicZero)]
+    moving = [i for i, move in enumerate(moves) if not isinstance(move, SymbolicZero) and _is_real(inputs[i])]
 
     def total(own: list[Array]) -> Array:
         moved = [own[moving.index(i)] if i in moving else leaf for i, leaf in enumerate(inputs)]
@@ -54,12 +58,18 @@ def _implicit(f: Callable[..., Array], primals: tuple[Any, ...], tangents: tuple
     )
 
 
-def _search(f: Callable[[Array], Array], guess: Array, step: Array, floor: Array) -> Array:
+def _is_real(value: Any) -> bool:
+    return jnp.issubdtype(jnp.result_type(value), jnp.floating)
+
+
+def search_root(f: Callable[..., Array], args: tuple[Any, ...], guess: Array, step: Array, floor: Array) -> Array:
+    """The value of `falling_root`, without derivatives."""
+    args, (guess, step, floor) = lax.stop_gradient((args, jnp.broadcast_arrays(guess, step, floor)))
     tolerance = jnp.finfo(guess.dtype).eps ** 0.55
 
     def advance(state: Carry) -> Carry:
         count, done, x, before, f_before, low, high = state
-        value = f(x)
+        value = f(x, *args)
         low, high = jnp.where(value > 0, x, low), jnp.where(value <= 0, x, high)
         secant = x - value * (x - before) / (value - f_before)
         reach = jnp.where(count == 0, step, 4 * jnp.abs(x - before))

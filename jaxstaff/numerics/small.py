@@ -2,6 +2,7 @@
 
 from itertools import product
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
@@ -40,6 +41,7 @@ def inverse(a: Matrix, free: Bool[Array, " 3"]) -> tuple[Matrix, Bool[Array, ""]
     return jnp.where(definite[0], columns, 0), definite[0]
 
 
+@jax.jit
 def box_step(gradient: Vector, curvature: Matrix, low: Vector, high: Vector) -> tuple[Vector, Array]:
     """The step in [low, high] that minimises a convex quadratic, and the fall that it promises.
 

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.scipy.special import gammaln
 
+from jaxstaff.numerics.compiling import is_quick
 from jaxstaff.numerics.pytree import Real
 from jaxstaff.numerics.quadrature import gauss_legendre
 
@@ -15,6 +15,7 @@ _SERIES_BELOW = 6.0
 _SERIES_TERMS = 36
 _NODES = 20
 _DEPTH = 31.0
+_STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
 
 
 def floats(*values: Real) -> list[Array]:
@@ -33,34 +34,86 @@ def capped_exp(x: Array) -> Array:
     return jnp.exp(jnp.minimum(x, jnp.finfo(x.dtype).maxexp / 4))
 
 
-@jax.custom_jvp
+def _is_worth_writing_out(x: Array) -> bool:
+    """XLA's float64 logarithms and expm1 are a library call for each element, while plain arithmetic vectorises."""
+    return x.dtype == jnp.float64 and not is_quick()
+
+
 def fast_log(x: Array) -> Array:
-    """log x for finite x > 0, in arithmetic that vectorises. XLA's float64 log is a library call for each element."""
-    if x.dtype != jnp.float64:
-        return jnp.log(x)
-    # x = 2ᵉm with m in [√½, √2), and log m = 2 artanh((m − 1)/(m + 1)).
+    """log x for finite x > 0. Any other x gives a meaningless number."""
+    return _log(x) if _is_worth_writing_out(x) else jnp.log(x)
+
+
+def log(x: Array) -> Array:
+    """`jnp.log`, several times as fast on a CPU."""
+    return _checked_log(x) if _is_worth_writing_out(x) else jnp.log(x)
+
+
+def log1p(x: Array) -> Array:
+    """`jnp.log1p`, several times as fast on a CPU."""
+    return _log1p(x) if _is_worth_writing_out(x) else jnp.log1p(x)
+
+
+def expm1(x: Array) -> Array:
+    """`jnp.expm1`, several times as fast on a CPU."""
+    return _expm1(x) if _is_worth_writing_out(x) else jnp.expm1(x)
+
+
+@jax.jit
+def _log_series(x: Array, less_one: Array) -> Array:
+    """With x = 2ᵉm and m in [√½, √2), log m = 2 artanh((m − 1)/(m + 1)). `less_one` is x − 1, perhaps more exactly."""
     bits = lax.bitcast_convert_type(x, jnp.int64)
     exponent = (bits - 0x3FE6A09E667F3BCD) >> 52
     m = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
-    t, series = (m - 1) / (m + 1), jnp.zeros_like(m)
+    t, series = jnp.where(exponent == 0, less_one, m - 1) / (m + 1), jnp.zeros_like(m)
     for n in range(19, 0, -2):
         series = 2 / n + t * t * series
-    return exponent.astype(jnp.float64) * math.log(2) + t * series
+    return exponent.astype(jnp.int32).astype(jnp.float64) * math.log(2) + t * series
 
 
-fast_log.defjvps(lambda move, _, x: move * (1 / x))
+def _with_limits(x: Array, logarithm: Array) -> Array:
+    return jnp.where(x > 0, jnp.where(x < jnp.inf, logarithm, jnp.inf), jnp.where(x == 0, -jnp.inf, jnp.nan))
+
+
+@jax.custom_jvp
+def _log(x: Array) -> Array:
+    return _log_series(x, x - 1)
+
+
+@jax.custom_jvp
+def _checked_log(x: Array) -> Array:
+    return _with_limits(x, _log_series(x, x - 1))
+
+
+@jax.custom_jvp
+def _log1p(x: Array) -> Array:
+    return _with_limits(1 + x, _log_series(1 + x, x))
+
+
+@jax.custom_jvp
+def _expm1(x: Array) -> Array:
+    series = jnp.zeros_like(x)
+    for n in range(13, 0, -1):
+        series = 1 / math.factorial(n) + x * series
+    return jnp.where(jnp.abs(x) < 0.35, x * series, jnp.exp(x) - 1)
+
+
+_log.defjvps(lambda move, _, x: move * (1 / x))
+_checked_log.defjvps(lambda move, _, x: move * (1 / x))
+_log1p.defjvps(lambda move, _, x: move * (1 / (1 + x)))
+_expm1.defjvps(lambda move, _, x: move * jnp.exp(x))
 
 
 @jax.jit
 def decay_mean(x: Array) -> Array:
     """The mean of e^(−xt) for t in [0, 1]: (1 − e⁻ˣ)/x."""
-    return _series_or(x, 1, lambda x: -jnp.expm1(-x) / x)
+    return _series_or(x, 1, lambda x: -expm1(-x) / x)
 
 
 @jax.jit
 def decay_pair_mean(x: Array) -> Array:
     """The mean of e^(−x|s−t|) for s and t in [0, 1]: 2(x − 1 + e⁻ˣ)/x²."""
-    return 2 * _series_or(x, 2, lambda x: (x + jnp.expm1(-x)) / x**2)
+    return 2 * _series_or(x, 2, lambda x: (x + expm1(-x)) / x**2)
 
 
 def _series_or(x: Array, offset: int, closed: Callable[[Array], Array]) -> Array:
@@ -75,19 +128,25 @@ def _series_or(x: Array, offset: int, closed: Callable[[Array], Array]) -> Array
 @jax.jit
 def stirling_error(shape: Array) -> Array:
     """log Γ(shape) less Stirling's approximation of it."""
-    large = shape > 15
-    r, small = 1 / jnp.where(large, shape, 15), jnp.where(large, 1, shape)
-    series = r * (1 / 12 - r**2 * (1 / 360 - r**2 * (1 / 1260 - r**2 * (1 / 1680 - r**2 / 1188))))
-    exact = gammaln(small) - (small - 0.5) * jnp.log(small) + small - math.log(2 * math.pi) / 2
-    return jnp.where(large, series, exact)
+    # The series needs a large shape, so Γ(x + 1) = xΓ(x) first raises a small one by 9.
+    large = shape > 9
+    x = jnp.where(large, 1, shape)
+    r = 1 / jnp.where(large, shape, x + 9)
+    series = jnp.zeros_like(r)
+    for coefficient in reversed(_STIRLING):
+        series = coefficient + r * r * series
+    pair = x * (x + 8)
+    rising = pair * (pair + 7) * (pair + 12) * (pair + 15) * (x + 4)
+    raised = (x - 0.5) * log1p(9 / x) - 9 - log(rising * r**9)
+    return r * series + jnp.where(large, 0, raised)
 
 
 def log_gamma_scaled(shape: Array, x: Array) -> Array:
     """log(Γ(shape) eˣ x^−shape), whose three terms cancel when both arguments are large."""
     gap = x - shape
     near = gap > -shape / 2
-    log_ratio = jnp.where(near, jnp.log1p(jnp.where(near, gap, 0) / shape), jnp.log(x / shape))
-    return gap - shape * log_ratio + (jnp.log(2 * math.pi / shape) / 2 + stirling_error(shape))
+    log_ratio = jnp.where(near, log1p(jnp.where(near, gap, 0) / shape), log(x / shape))
+    return gap - shape * log_ratio + (log(2 * math.pi / shape) / 2 + stirling_error(shape))
 
 
 @jax.jit
@@ -102,9 +161,9 @@ def log_incomplete_gamma(shape: Array, x: Array) -> tuple[Array, Array]:
     total = _lower_series(*jnp.broadcast_arrays(shape, jnp.where(by_series, x, 0)))
     upper_side = ~by_series & (x > shape)
     side = _falling_side(shape, jnp.where(by_series, shape + _SERIES_BELOW, x), upper_side | by_series)
-    direct = jnp.log(jnp.where(by_series, total / shape, side))
+    direct = log(jnp.where(by_series, total / shape, side))
     whole = log_gamma_scaled(shape, x)
-    rest = whole + jnp.log(jnp.maximum(1 - jnp.exp(direct - whole), jnp.finfo(whole.dtype).eps))
+    rest = whole + log(jnp.maximum(1 - jnp.exp(direct - whole), jnp.finfo(whole.dtype).eps))
     return jnp.where(upper_side, rest, direct), jnp.where(upper_side, direct, rest)
 
 
@@ -137,8 +196,8 @@ def _falling_side(shape: Array, x: Array, upper: Array) -> Array:
     gap = jnp.abs(shape - x)
     # Where the integrand has fallen by e^−depth: its quadratic's root, then a Newton step.
     end = sign * 2 * _DEPTH / (gap + jnp.sqrt(gap**2 + 2 * x * _DEPTH))
-    grown = x * jnp.expm1(end)
+    grown = x * expm1(end)
     end = lax.stop_gradient(end + (_DEPTH + shape * end - grown) / (grown + x - shape))
     nodes, weights = gauss_legendre(_NODES, x.dtype, leading=end.ndim)
     u = end[None] * nodes
-    return sign * end * (weights * jnp.exp(shape[None] * u - x[None] * jnp.expm1(u))).sum(0)
+    return sign * end * (weights * jnp.exp(shape[None] * u - x[None] * expm1(u))).sum(0)

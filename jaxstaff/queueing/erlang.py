@@ -15,7 +15,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxstaff.numerics.pytree import Real
-from jaxstaff.numerics.special import capped_exp, floats, log_incomplete_gamma
+from jaxstaff.numerics.special import capped_exp, expm1, floats, log_incomplete_gamma
 
 
 class Performance(NamedTuple):
@@ -82,7 +82,7 @@ def erlang_a(agents: Real, load: Real, patience: Real, within: Real = 0.0) -> Pe
     abandonment = jnp.clip((jnp.exp(-log_total) + (a - s) * delay) / a, 0, delay)
     # Those served late have the weight ∫e^(−ηx)f from `within` on, which is J of a thinned queue.
     decay = jnp.minimum(within / patience, 60)
-    log_start = -decay - a * patience * jnp.expm1(-decay) - s * within
+    log_start = -decay - a * patience * expm1(-decay) - s * within
     served_late = log_start + _log_wait_integral(s + 1 / patience, a * jnp.exp(-decay), patience)
     late = jnp.minimum(abandonment + jnp.exp(served_late - log_total), delay)
     return Performance(delay, late, abandonment * patience, abandonment)

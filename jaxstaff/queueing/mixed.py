@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxstaff.numerics.pytree import Real
-from jaxstaff.numerics.quadrature import gauss_legendre, remaining_weights
-from jaxstaff.numerics.special import capped_exp, floats, log_incomplete_gamma, stirling_error
+from jaxstaff.numerics.quadrature import gauss_legendre, remaining_weights, weighted_sum
+from jaxstaff.numerics.special import capped_exp, floats, log1p, log_incomplete_gamma, stirling_error
 from jaxstaff.queueing.erlang import Performance, erlang_a
 
 _NODES = 28
@@ -31,6 +32,25 @@ def mixed_erlang(
         patience: the mean patience. Default: nobody abandons.
         within: the time that the service level refers to, in mean service times.
     """
+    agents, load, variance, within = floats(agents, load, variance, within)
+    times = [0.0, within] if patience is None else [0.0, within, jnp.inf]
+    shares = jax.vmap(lambda time: mixed_late(agents, load, variance, patience, within=time))(
+        jnp.stack(jnp.broadcast_arrays(*floats(*times)))
+    )
+    if patience is None:
+        delay, late = shares
+        return Performance(delay, late, jnp.full_like(delay, jnp.inf), jnp.zeros_like(delay))
+    delay, late, abandonment = shares
+    return Performance(
+        delay, late, abandonment * jnp.broadcast_to(jnp.asarray(patience, delay.dtype), delay.shape), abandonment
+    )
+
+
+def mixed_late(agents: Real, load: Real, variance: Real, patience: Real | None = None, *, within: Real) -> Array:
+    """The share of arrivals that `mixed_erlang` leaves unanswered after the time `within`.
+
+    At 0 that is the delay probability, and at infinity, with `patience`, the abandonment.
+    """
     s, m, w, within = jnp.broadcast_arrays(*floats(agents, load, variance, within))
     w = jnp.maximum(w, 64 * jnp.finfo(m.dtype).eps * m * m)
     met = _Gamma(m * m / w + 1, m + w / m)
@@ -40,27 +60,23 @@ def mixed_erlang(
         # The integrand has a kink at the agents: above it everyone waits.
         top = jnp.minimum(s, met.high)
         overloaded = met.integral(lambda *_: 1, s, met.high)
-        delay = met.integral(lambda x, end: _waiting(s, x, end), top - calm, top)
         near = calm / (1 + calm * within / 25)
-        late = met.integral(
+        return overloaded + met.integral(
             lambda x, end: _waiting(s, x, end) * jnp.exp(jnp.minimum(x - s[None], 0) * within[None]), top - near, top
         )
-        return Performance(overloaded + delay, overloaded + late, jnp.full_like(s, jnp.inf), jnp.zeros_like(s))
 
     s, patience = jnp.broadcast_arrays(s, jnp.asarray(patience, s.dtype))
-    turn = calm * jnp.sqrt(jnp.maximum(1, 1 / patience))
+    never = jnp.isinf(within)
+    within = jnp.where(never, 0, within)
 
-    def average(name: str, centre: Array) -> Array:
-        """In three panels, since the measure turns sharply near the load `centre`."""
-        cuts = jnp.stack([jnp.minimum(s, met.high) - calm, centre, centre + turn, met.high])
-        arguments = (part[None, None] for part in (patience, within))
-        return met.integral(
-            lambda x, _: getattr(erlang_a(s[None, None], x, *arguments), name), cuts[:-1], cuts[1:]
-        ).sum(0)
+    def unanswered(x: Array, _: Array) -> Array:
+        found = erlang_a(s[None, None], x, patience[None, None], within[None, None])
+        return jnp.where(never[None, None], found.abandonment, found.late)
 
-    abandonment = average("abandonment", s)
-    late = average("late", s * jnp.exp(jnp.minimum(within / patience, 1)))
-    return Performance(average("delay_probability", s), late, abandonment * patience, abandonment)
+    # In three panels, since the measure turns sharply near the load `centre`.
+    centre, turn = s * jnp.exp(jnp.minimum(within / patience, 1)), calm * jnp.sqrt(jnp.maximum(1, 1 / patience))
+    cuts = jnp.stack([jnp.minimum(s, met.high) - calm, centre, centre + turn, met.high])
+    return met.integral(unanswered, cuts[:-1], cuts[1:]).sum(0)
 
 
 def _waiting(s: Array, x: Array, end: Array) -> Array:
@@ -72,7 +88,7 @@ def _waiting(s: Array, x: Array, end: Array) -> Array:
     end = jnp.minimum(end, s)
     at_end = capped_exp(log_incomplete_gamma(s, end)[1])[None]
     s, end, x = s[None], end[None], jnp.minimum(x, end[None])
-    d = jnp.exp(s * jnp.log1p((x - end) / end) - (x - end))
+    d = jnp.exp(s * log1p((x - end) * (1 / end)) - (x - end))
 
     def by_parts(x: Array) -> Array:
         # Four integrations by parts leave an integrand that is smooth at 0 however few the agents.
@@ -103,7 +119,7 @@ class _Gamma:
         nodes, weights = gauss_legendre(_NODES, start.dtype, leading=start.ndim)
         shape, mean = lead(self.shape), lead(self.mean)
         x = lead(start) + lead(end - start) * nodes
-        gap = (x - mean) / mean
-        density = jnp.exp(-shape * (gap - jnp.log1p(gap))) / x
+        gap = (x - mean) * (1 / mean)
+        density = jnp.exp(-shape * (gap - log1p(gap))) / x
         scale = jnp.sqrt(self.shape / (2 * math.pi)) * jnp.exp(-stirling_error(self.shape))
-        return lead(scale)[0] * (end - start) * (weights * density * function(x, end)).sum(0)
+        return lead(scale)[0] * (end - start) * weighted_sum(weights, density * function(x, end))

@@ -13,7 +13,7 @@ from jax.experimental import serialize_executable
 from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding, make_single_device_sharding
 from jax.stages import Compiled
 
-from jaxstaff.numerics.compiling import Purpose, cpu_options
+from jaxstaff.numerics.compiling import Purpose, cpu_options, tracing_for
 from jaxstaff.numerics.platforms import form
 from jaxstaff.runtime import identity, progress
 from jaxstaff.runtime.store import Store
@@ -68,7 +68,8 @@ class Kernel(NamedTuple):
             specs = tuple(self._spec(place) for place in range(len(arguments)))
             function = jax.shard_map(function, mesh=self._mesh, in_specs=specs, out_specs=specs[0], check_vma=False)
         shapes = [jax.tree.map(partial(abstract, place), part) for place, part in enumerate(arguments)]
-        with form(lockstep=self.lockstep or self.devices[0].platform != "cpu"):
+        on_cpu = self.devices[0].platform == "cpu"
+        with form(lockstep=self.lockstep or not on_cpu), tracing_for(self.purpose if on_cpu else None):
             return jax.jit(function).lower(*shapes)
 
     def _obtain(self, key: str | None, arguments: Sequence[Any]) -> Compiled:
@@ -80,14 +81,22 @@ class Kernel(NamedTuple):
                 client = self.devices[0].client
                 return serialize_executable.deserialize_and_load(program, inputs, outputs, client, self.devices)
         with progress.compiling():
-            options = cpu_options(self.purpose) if self.devices[0].platform == "cpu" else None
-            lowered, hits = self.lower(*arguments), _jax_cache.hits
-            executable = lowered.compile(options)
+            hits = _jax_cache.hits
+            executable = self._compile(arguments)
         if store and key and _jax_cache.hits == hits:
             # Not every back end can serialise every program.
             with suppress(Exception):
                 store.write(key, pickle.dumps(serialize_executable.serialize(executable)))
         return executable
+
+    def _compile(self, arguments: Sequence[Any]) -> Compiled:
+        if self.devices[0].platform != "cpu":
+            return self.lower(*arguments).compile()
+        try:
+            return self.lower(*arguments).compile(cpu_options(self.purpose))
+        except jax.errors.JaxRuntimeError:
+            # The other purposes lean on XLA's internals. Where a version of it refuses them, the plain program serves.
+            return self._replace(purpose="long").lower(*arguments).compile()
 
     @property
     def _mesh(self) -> Mesh:

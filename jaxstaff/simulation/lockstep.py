@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxstaff.simulation.lanes import at
+from jaxstaff.numerics.lanes import at
 from jaxstaff.simulation.queue import Schedule
 
 # Past this many servers, an accelerator is estimated to be slower than a CPU.

@@ -15,7 +15,7 @@ from jax import lax
 from jax.typing import DTypeLike
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxstaff.simulation.lanes import at, put
+from jaxstaff.numerics.lanes import at, put
 
 _MARKERS_A_CUSTOMER = 1
 

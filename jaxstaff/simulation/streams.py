@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxstaff.simulation.lanes import at
+from jaxstaff.numerics.lanes import at
 
 TILE = 512
 

@@ -1,16 +1,18 @@
 """From Erlang's measures to the agents that meet the targets."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.scipy.special import ndtri
 
-from jaxstaff.numerics.pytree import Real
-from jaxstaff.numerics.roots import falling_root
-from jaxstaff.numerics.special import safe_sqrt
+from jaxstaff.numerics.pytree import Carry, Real
+from jaxstaff.numerics.roots import search_root, through_root
+from jaxstaff.numerics.special import log, safe_sqrt
 from jaxstaff.queueing import Performance, erlang_a, erlang_c, mixed_erlang
+from jaxstaff.queueing.mixed import mixed_late
 from jaxstaff.staffing.demand import Correction, Demand, Targets
 
 _FEWEST = 1e-3
@@ -51,9 +53,7 @@ class Queue(NamedTuple):
 
     def performance(self, agents: Array, within: Real) -> Performance:
         """The measures under `agents`, with the mean wait in hours. In a closed slot all are 0."""
-        open_ = self.load > 0
-        s, a = jnp.maximum(self.uncorrected(agents), 1e-9), jnp.where(open_, self.load, 1)
-        patience = None if self.patience is None else self.patience / self.service
+        s, a, patience = self._in_service_times(agents)
         if self.variance is not None:
             found = mixed_erlang(s, a, self.variance, patience, within / self.service)
         elif patience is None:
@@ -61,7 +61,12 @@ class Queue(NamedTuple):
         else:
             found = erlang_a(s, a, patience, within / self.service)
         found = found._replace(mean_wait=found.mean_wait * self.service)
-        return jax.tree.map(lambda measure: jnp.where(open_, measure, 0), found)
+        return jax.tree.map(lambda measure: jnp.where(self.load > 0, measure, 0), found)
+
+    def _in_service_times(self, agents: Array) -> tuple[Array, Array, Real | None]:
+        """The agents, load and patience that the formulas take."""
+        patience = None if self.patience is None else self.patience / self.service
+        return jnp.maximum(self.uncorrected(agents), 1e-9), jnp.where(self.load > 0, self.load, 1), patience
 
     def occupancy(self, agents: Array, found: Performance) -> Array:
         """The share of the agents' time that is busy."""
@@ -78,18 +83,65 @@ class Queue(NamedTuple):
             guess += (self.correction.stretch - 1) * (guess - queue.load - 0.5) + self.correction.shift * spread
         # Erlang C has no steady state up to the load.
         floor = queue.load if self.variance is None and self.patience is None else jnp.full_like(guess, _FEWEST)
-        root = falling_root(_excess, (queue, targets), guess, spread / 8, floor)
+        root = _strictest_root(queue, targets, *jnp.broadcast_arrays(guess, spread / 8, floor))
+        if self.patience is None and targets.max_occupancy is not None:
+            root = jnp.maximum(root, queue.work / targets.max_occupancy)
         return jnp.where(self.load > 0, root, 0)
 
 
+def _searched_limits(queue: Queue, targets: Targets) -> dict[str, Real]:
+    """The limits that need a search, by the names of their measures. Without patience, the occupancy needs none."""
+    if queue.patience is None:
+        return {name: limit for name, limit in targets.limits.items() if name != "abandonment"}
+    return targets.limits | ({} if targets.max_occupancy is None else {"occupancy": targets.max_occupancy})
+
+
+def _strictest_root(queue: Queue, targets: Targets, guess: Array, step: Array, floor: Array) -> Array:
+    """The most agents that any one limit needs. Each finite limit takes its turn in one compiled search."""
+    limits = list(_searched_limits(queue, targets).values())
+    if not limits:
+        return floor
+
+    def search(goal: Array, best: Carry) -> Carry:
+        root = search_root(_excess, (queue, targets, goal), guess, step, floor)
+        stricter = (root > best[0]) | jnp.isnan(root)
+        return jnp.where(stricter, root, best[0]), jnp.where(stricter, goal, best[1])
+
+    def take_turn(goal: Array, best: Carry) -> Carry:
+        return lax.cond(_pick(goal, limits) == jnp.inf, lambda: best, lambda: search(goal, best))
+
+    start = (lax.stop_gradient(floor), jnp.zeros(floor.shape, jnp.int32))
+    root, binding = lax.fori_loop(jnp.int32(0), jnp.int32(len(limits)), take_turn, start)
+    return through_root(_excess, (queue, targets, binding), root, floor)
+
+
+def _pick(place: Array, values: Sequence[Real]) -> Array:
+    """`values[place]`, elementwise."""
+    picked = jnp.asarray(values[0])
+    for other, value in enumerate(values[1:], 1):
+        picked = jnp.where(place == other, value, picked)
+    return picked
+
+
 @jax.jit
-def _excess(agents: Array, queue: Queue, targets: Targets) -> Array:
-    """The log of the largest ratio of a measure to its limit, which is nearly linear in the agents."""
-    found = queue.performance(agents, targets.within)
-    ratios = [getattr(found, name) / limit for name, limit in targets.limits.items()]
-    if targets.max_occupancy is not None:
-        ratios.append(queue.work * (1 - found.abandonment) / (agents * targets.max_occupancy))
-    return jnp.log(jnp.maximum(jnp.max(jnp.stack(ratios), 0), jnp.finfo(agents.dtype).tiny ** 0.5))
+def _excess(agents: Array, queue: Queue, targets: Targets, goal: Array) -> Array:
+    """The log of the ratio of a measure to its limit, which is nearly linear in the agents. `goal` says which."""
+    limits = _searched_limits(queue, targets)
+    if queue.variance is None:
+        found = queue.performance(agents, targets.within)
+    else:
+        # Each measure follows from the share still unanswered at some time, so one quadrature serves any goal.
+        times = {"delay_probability": 0.0, "late": targets.within}
+        otherwise = 0.0 if queue.patience is None else jnp.inf
+        within = _pick(goal, [times.get(name, otherwise) for name in limits])
+        s, a, patience = queue._in_service_times(agents)
+        within = jnp.where(jnp.isinf(within), jnp.inf, jnp.where(jnp.isinf(within), 0, within) / queue.service)
+        share = mixed_late(s, a, queue.variance, patience, within=within)
+        wait = jnp.full_like(share, jnp.inf) if queue.patience is None else share * queue.patience
+        found = Performance(share, share, wait, share)
+    measures = found._asdict() | {"occupancy": queue.work * (1 - found.abandonment) / agents}
+    ratio = _pick(goal, [measures[name] for name in limits]) / _pick(goal, list(limits.values()))
+    return log(jnp.maximum(ratio, jnp.finfo(agents.dtype).tiny ** 0.5))
 
 
 def steady_queue(demand: Demand) -> Queue:

@@ -5,8 +5,10 @@ import pytest
 
 from jaxstaff.fitting import coordinates, log_likelihood
 from jaxstaff.fitting.likelihood import hessian, information, loss_and_gradient
+from jaxstaff.fitting.objective import Objective
 from jaxstaff.fitting.residuals import residuals
 from jaxstaff.models import GCIR
+from jaxstaff.numerics.platforms import form
 from tests.support import central, dense_covariance, dense_log_likelihood, gaussian_counts
 
 SPEEDS = [1e-6, 1e-4, 1e-2, 0.19, 0.21, 1, 30, 1e3]
@@ -33,15 +35,32 @@ def test_fast_likelihood_and_gradient_equal_the_dense(x, gaps):
         np.testing.assert_allclose(slope * (parameters @ moved), difference, rtol=1e-6, atol=1e-6)
 
 
-@pytest.mark.parametrize("layout", ["scatter", "complete"])
-def test_every_layout_gives_the_same_loss_and_gradient(layout):
-    counts = jnp.broadcast_to(history(False).reshape(2, 7, 12), (len(SPEEDS), 2, 7, 12))
-    point = jnp.stack([jnp.full(len(SPEEDS), 0.4), jnp.full(len(SPEEDS), 4.0), coordinates.speed(jnp.array(SPEEDS))])
-    run = jax.jit(
-        lambda layout: loss_and_gradient(point, residuals(counts, reml=True, layout=layout)[0]), static_argnums=0
-    )
-    for found, expected in zip(run(layout), run("gaps"), strict=True):
-        np.testing.assert_allclose(found, expected, rtol=1e-10)
+@pytest.mark.parametrize(("layout", "lockstep"), [("scatter", False), ("days", True), ("both", False)])
+def test_every_layout_gives_autodiffs_loss_gradient_and_hessian(layout, lockstep):
+    rng = np.random.default_rng(0)
+    counts = gaussian_counts(rng, (2, 200))
+    counts[..., 5], counts[0, 3], counts[1, 150:] = 0, np.nan, np.nan
+    counts = jnp.asarray(np.where(rng.random(counts.shape) < 0.05 * (layout != "scatter"), np.nan, counts))
+
+    @jax.jit
+    def found(point):
+        objective = Objective.of(counts, reml=True, layout=layout)
+        value, gradient = objective.loss_and_gradient(point)
+        return value, gradient, objective.curvature(point, gradient, jnp.ones(3, bool), jnp.full(3, 2.5))
+
+    for x in SPEEDS:
+        point = jnp.array([0.4, 4.0, coordinates.speed(x)])
+        with form(lockstep=lockstep):
+            value, gradient, curvature = found(point)
+        expected = by_autodiff(point, counts)
+        np.testing.assert_allclose([value, *gradient], [expected[0], *expected[1]], rtol=1e-9)
+        np.testing.assert_allclose(curvature, expected[2], atol=1e-4 * np.abs(expected[2]).max())
+
+
+@jax.jit
+def by_autodiff(point, counts):
+    data, _ = residuals(counts, reml=True)
+    return *loss_and_gradient(point, data), hessian(point, data)
 
 
 def test_reml_counts_the_determinant_once_less():

@@ -7,7 +7,7 @@ from scipy import stats
 from jaxstaff.numerics import variates
 from jaxstaff.numerics.roots import falling_root
 from jaxstaff.numerics.small import box_step
-from jaxstaff.numerics.special import fast_log, log_incomplete_gamma
+from jaxstaff.numerics.special import expm1, fast_log, log, log1p, log_incomplete_gamma, stirling_error
 
 
 def test_incomplete_gamma_matches_high_precision():
@@ -63,3 +63,22 @@ def test_the_vectorised_logarithm_is_the_librarys():
     value, slope = jax.jit(jax.vmap(jax.value_and_grad(fast_log)))(x)
     np.testing.assert_allclose(value, np.log(x), rtol=1e-15)
     np.testing.assert_allclose(slope, 1 / x, rtol=1e-15)
+
+
+def test_the_other_vectorised_functions_are_the_librarys_to_their_limits():
+    small = np.geomspace(1e-300, 0.99, 2000)
+    x = np.concatenate([small, -small, np.linspace(-0.99, 30, 2000), [0, -1, -2, np.inf, np.nan]])
+    with np.errstate(all="ignore"):
+        for own, exact, slope in ((log, np.log, 1 / x), (log1p, np.log1p, 1 / (1 + x)), (expm1, np.expm1, np.exp(x))):
+            found = jax.jit(jax.vmap(jax.value_and_grad(own)))(x)
+            np.testing.assert_allclose(found, [exact(x), slope], rtol=2e-15)
+
+
+def test_stirling_error_matches_high_precision():
+    shapes = np.geomspace(1e-6, 1e6, 200)
+    with mpmath.workdps(40):
+        exact = [
+            mpmath.loggamma(x) - (x - 0.5) * mpmath.log(x) + x - mpmath.log(2 * mpmath.pi) / 2
+            for x in map(mpmath.mpf, shapes)
+        ]
+    np.testing.assert_allclose(stirling_error(shapes), np.array(exact, float), rtol=1e-13, atol=1e-14)

@@ -11,16 +11,14 @@ from polars.testing import assert_frame_equal
 
 import jaxstaff as js
 from jaxstaff import fitting, queueing, simulation, staffing
-from jaxstaff.fitting.descent import OPTIMIZERS
 from jaxstaff.fitting.drift import Calendar, drift
 from jaxstaff.fitting.moving_average import fit_moving_average
 from jaxstaff.fitting.search import boxes, search
 from jaxstaff.models import GCIR, Exponential, GammaRates, Lognormal, MarkovModulated
-from jaxstaff.runtime import chunks
+from jaxstaff.runtime import chunks, kernels
 from jaxstaff.simulation.days import draw_days, serve_paths
 from jaxstaff.simulation.run import System
 from jaxstaff.simulation.streams import Binned
-from jaxstaff.workflows.fit import arranged
 from tests.support import RATES, ROOT, centre
 
 OPTIONS = {"model": "gcir", "service": "5m", "delay": 0.1, "rule": "offered-load"}
@@ -59,22 +57,13 @@ def test_float32_finds_float64s_optimum():
     assert_frame_equal(single.rates, double.rates, rel_tol=1e-12)
 
 
-def test_ragged_batches_share_one_trace(monkeypatch):
-    traces = []
-
-    def counted(*arguments, **static):
-        traces.append(arguments[0].shape)
-        return search(*arguments, **static)
-
-    monkeypatch.setattr(arranged, "search", counted)
-    # A new function has no traces from earlier tests, unless the store has them.
-    monkeypatch.setenv("JAXSTAFF_CACHE", "off")
-    monkeypatch.setattr(arranged, "_fit_chunk", partial(arranged._fit_chunk))
-    for series, days in ((1, 42), (3, 41), (9, 47)):
-        values = centre(series, days=days).values
-        values[-1, : series * 2] = np.nan
-        js.fit(js.Counts.from_array(values, "30m"), model="gcir")
-    assert len(traces) == 1
+def test_a_history_of_another_length_with_gaps_needs_no_new_kernel(fitted):
+    known = len(kernels._entries)
+    for series, days in ((3, 9), (2, 700)):
+        values = centre(series, days=days).values[..., : 9 + series]
+        values[-1, 3, 4] = np.nan
+        js.fit(js.Counts.from_array(values, "1h"))
+    assert len(kernels._entries) == known
     assert len({chunks.padded_length(days) for days in range(1, 3650)}) < 45
 
 
@@ -96,11 +85,11 @@ SYSTEM = System(np.ones((2, 12), np.int32), np.ones((2, 12)), 0.5, Lognormal(0.1
 KERNELS = {
     **{
         f"search {layout}": partial(
-            search, COUNTS, boxes(("gcir",)), 0.5, True, reml=True, layout=layout, optimizer=OPTIMIZERS["scoring"]
+            search, COUNTS, boxes(("gcir",)), 0.5, True, reml=True, layout=layout, optimizer="scoring"
         )
-        for layout in ("scatter", "complete", "gaps")
+        for layout in ("scatter", "days", "both")
     },
-    "moving average": partial(fit_moving_average, COUNTS[0], np.int64(-1), room=4, reml=True, gaps=True),
+    "moving average": partial(fit_moving_average, COUNTS[0], np.int64(-1), np.int64(3), room=4, reml=True),
     "drift": partial(drift, COUNTS[0], COUNTS[0, :, 0], Calendar(*[np.arange(8)] * 3)),
     "likelihood": partial(jax.grad(fitting.log_likelihood), MODEL, COUNTS[0, 0], 0.5),
     **{

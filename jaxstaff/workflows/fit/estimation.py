@@ -1,6 +1,7 @@
 """Fitting one part of a history, and labelling what the kernels return."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -8,6 +9,7 @@ import polars as pl
 from jaxstaff.options.catalogue import BASELINE_MODEL
 from jaxstaff.runtime.devices import Local
 from jaxstaff.runtime.parts import Frames, joined
+from jaxstaff.runtime.threads import side_by_side
 from jaxstaff.tables.counts import Counts
 from jaxstaff.workflows.fit.arranged import Arranged
 from jaxstaff.workflows.fit.method import FitMethod
@@ -19,6 +21,9 @@ from jaxstaff.workflows.fit.result import Fit
 def estimate(counts: Counts, method: FitMethod, local: Local) -> Frames:
     """The frames of a fit: `estimates` with one row for each series and model, `gains`, and the profiles'."""
     history = Arranged(counts, method, local)
+    families = by_family(method.models)
+    steps = [partial(family.estimate, history, models) for family, models in families]
+    estimated = side_by_side(steps) if history.is_small else [step() for step in steps]
     searched, grid = history.searched, history.grid
     arrays = {"rates": searched.means / grid.slot, "observed": searched.observed, "drift": searched.drift}
     frames = Profiles(grid, counts.series, arrays | extras(counts, grid)).to_frames()
@@ -27,8 +32,7 @@ def estimate(counts: Counts, method: FitMethod, local: Local) -> Frames:
     if not set(searched.models) & set(method.models):
         # The search's columns are in every fit's table, whichever models were asked for.
         tables.append(FAMILIES[BASELINE_MODEL].estimate(history, searched.models).table.clear())
-    for family, models in by_family(method.models):
-        table, gains = family.estimate(history, models)
+    for (_, models), (table, gains) in zip(families, estimated, strict=True):
         row = np.repeat(np.arange(len(labels)), len(models))
         tables.append(table.hstack(labels[row]).with_columns(row=row))
         if gains is not None:

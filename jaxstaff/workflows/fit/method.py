@@ -4,11 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import optax
-
 from jaxstaff.common import units
 from jaxstaff.common.errors import InputError, choice
-from jaxstaff.fitting.descent import OPTIMIZERS
+from jaxstaff.fitting.descent import OPTIMIZERS, Optimizer
 from jaxstaff.options import catalogue
 from jaxstaff.options.declaration import filled
 from jaxstaff.options.fitting import MethodOptions
@@ -26,7 +24,7 @@ class FitMethod:
 
     models: tuple[str, ...]
     likelihood: str
-    optimizer: str | optax.GradientTransformation | None
+    optimizer: "Optimizer | None"
     hours: str | None
     lags: int | None
 
@@ -39,7 +37,8 @@ class FitMethod:
         named = {choice(name, (*catalogue.MODEL_MODULES, "all"), "--model") for name in written}
         if not named:
             raise InputError("--model names no model.")
-        if not isinstance(optimizer, optax.GradientTransformation):
+        # Optax is slow to import, so its transformations are known by their two functions.
+        if not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
             optimizer = choice(str(optimizer).lower().replace("l-bfgs", "lbfgs"), OPTIMIZERS, "--optimizer")
         return cls(
             tuple(name for name in catalogue.MODEL_MODULES if name in named or "all" in named),

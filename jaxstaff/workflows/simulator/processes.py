@@ -6,10 +6,10 @@ from numpy.typing import NDArray
 
 from jaxstaff.common.errors import InputError
 from jaxstaff.models.processes import UnitProcess
+from jaxstaff.numerics.lanes import over_lanes
 from jaxstaff.runtime.chunks import map_chunks
 from jaxstaff.runtime.devices import Local
 from jaxstaff.simulation import sample_arrivals
-from jaxstaff.simulation.lanes import over_lanes
 from jaxstaff.workflows.base.arrays import Floats
 
 _MOST_CUSTOMERS = 2**25

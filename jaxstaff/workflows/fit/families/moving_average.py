@@ -31,17 +31,14 @@ def _room(slots: int) -> int:
     return min((slots - 1) // 2, _MOST_LAGS) + 1
 
 
-def _kernel(counts: jax.Array, lags: jax.Array, **static: Any) -> MovingFit:
-    return jax.vmap(lambda counts: fit_moving_average(counts, lags, **static))(counts)
-
-
 def _estimate(history: Arranged, models: tuple[str, ...]) -> Estimated:
     lags, slots = history.method.lags, history.grid.slots
     room = _room(slots)
     if lags is not None and lags >= room:
         raise InputError(f"--lags can be at most {room - 1} with {slots} slots a day, not {lags}.")
-    shared = (np.int64(-1 if lags is None else lags),)
-    found: MovingFit = history.map(_kernel, shared, room, room=room, reml=history.method.reml)
+    shared, padded = (np.int64(-1 if lags is None else lags), np.int64(room - 1)), _room(history.shape.slots)
+    found: MovingFit = history.map(fit_moving_average, shared, padded, room=padded, reml=history.method.reml)
+    found = found._replace(gains=jax.tree.map(lambda by_lags: by_lags[:, :room], found.gains))
     usable, rows = found.status < Status.UNCONVERGED, np.arange(len(found.lags))
     values = {
         "loglik": found.log_likelihood,

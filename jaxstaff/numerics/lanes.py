@@ -1,0 +1,31 @@
+"""Scalar loops that XLA compiles well, and running them over many replications or series."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxstaff.numerics.platforms import by_platform
+
+
+def at(array: Array, *indices: Array | int) -> Array:
+    """`array[indices]` for indices known to be in range."""
+    rest = array.shape[len(indices) :]
+    starts = [jnp.asarray(index, jnp.result_type(*indices)) for index in (*indices, *(0 for _ in rest))]
+    return lax.dynamic_slice(array, starts, (1,) * len(indices) + rest, allow_negative_indices=False).reshape(rest)
+
+
+def put(array: Array, index: Array | int, value: Array) -> Array:
+    """`array` with one element or row replaced. Unlike a scatter, it can stay inside a natively compiled loop."""
+    return lax.dynamic_update_index_in_dim(array, value, index, 0, allow_negative_indices=False)
+
+
+def over_lanes(function: Callable[[Any], Any], lanes: Any) -> Any:
+    """Map `function` over the first axis of `lanes`.
+
+    XLA turns a scalar loop into one native CPU function, which beats lanes in lockstep several times
+    over. An accelerator has no fast scalar path, so there the lanes are vectorised.
+    """
+    return by_platform(lambda: lax.map(function, lanes), lambda: jax.vmap(function)(lanes))
