@@ -22,6 +22,8 @@ from jaxstaff.models.taylor import TaylorModel
 from jaxstaff.numerics.pytree import Carry, Real
 from jaxstaff.numerics.special import fast_log
 
+_TRIANGLE = [(a, b) for a in range(3) for b in range(a, 3)]
+
 
 def log_likelihood(
     model: TaylorModel, counts: Float[Array, "days slots"], slot: Real, *, reml: bool = False
@@ -117,32 +119,29 @@ def information(point: Point, data: Residuals) -> Float[Array, "3 3"]:
 
     It steers the optimiser, and is exact when no day has gaps.
     """
-
-    def gains(point: Point) -> tuple[Array, ...]:
-        c = terms(point)
-        g = jnp.where(data.counted > 0, jnp.exp(c.alpha * data.level / 2), 0)
-
-        def step(p: Array, g: Array) -> tuple[Array, tuple[Array, ...]]:
-            f, k, after = _gain(c, g, p)
-            return after, (f, k, p)
-
-        return c.r[None], g, *lax.scan(step, jnp.zeros_like(g[0]), g)[1]
-
-    (r, *values), (dr, dg, df, dk, _) = along_axes(gains, point)
-
-    def outer(a: Array, b: Array) -> Array:
-        return a[:, None] * b[None]
+    c, slopes = along_axes(terms, point)
+    profiles = data.level.shape[1]
+    # One long axis vectorises: a lane for each profile and each entry (a, b) of the upper triangle.
+    da, db = (
+        Terms(*(jnp.repeat(jnp.stack([term[axis] for axis in axes]), profiles) for term in slopes))
+        for axes in zip(*_TRIANGLE, strict=True)
+    )
+    loading = jnp.where(data.counted > 0, jnp.exp(c.alpha * data.level / 2), 0)
 
     def step(state: Carry, slot: Carry) -> tuple[Carry, None]:
-        # E[h∂h], E[∂h∂hᵀ] and the total. E[h²] is P.
-        hd, dd, total = state
-        counted, g, f, k, p, dg, df, dk = slot
-        keep, push = r - k * g, dr - k * dg
-        de = g * g * dd + g * (outer(hd, dg) + outer(dg, hd)) + p * outer(dg, dg)
-        total += counted / f * (outer(df, df) / (2 * f) + de)
-        dd = keep**2 * dd + keep * (outer(hd, push) + outer(push, hd)) + p * outer(push, push) + f * outer(dk, dk)
-        return (r * (keep * hd + push * p) + k * f * dk, dd, total), None
+        # P and its two derivatives, E[h∂h] for each, E[∂h∂h] and the total. E[h²] is P.
+        (p, pa, pb, ha, hb, hh, total), (counted, g, level) = state, slot
+        ga, gb = (g * level * way.alpha / 2 for way in (da, db))
+        own = (Terms(*(jnp.full_like(g, term) for term in c)), g, p)
+        (f, k, after), (fa, ka, pa) = jax.jvp(_gain, own, (da, ga, pa))
+        _, (fb, kb, pb) = jax.jvp(_gain, own, (db, gb, pb))
+        keep, push_a, push_b = c.r - k * g, da.r - k * ga, db.r - k * gb
+        total += counted * (1 / f) * (fa * fb * (1 / f) / 2 + g * g * hh + g * (ha * gb + ga * hb) + p * ga * gb)
+        hh = keep**2 * hh + keep * (ha * push_b + push_a * hb) + p * push_a * push_b + f * ka * kb
+        ha, hb = c.r * (keep * ha + push_a * p) + k * f * ka, c.r * (keep * hb + push_b * p) + k * f * kb
+        return (after, pa, pb, ha, hb, hh, total), None
 
-    zero = jnp.zeros_like(dg[:, 0])
-    slots = (data.counted, *values, *(jnp.moveaxis(part, 1, 0) for part in (dg, df, dk)))
-    return lax.scan(step, (zero, outer(zero, zero), outer(zero, zero)), slots)[0][2].sum(2)
+    slots = [jnp.tile(part, (1, len(_TRIANGLE))) for part in (data.counted, loading, data.level)]
+    (*_, total), _ = lax.scan(step, (jnp.zeros_like(da.r),) * 7, slots)
+    entries = dict(zip(_TRIANGLE, total.reshape(-1, profiles).sum(1), strict=True))
+    return jnp.array([[entries[min(a, b), max(a, b)] for b in range(3)] for a in range(3)])

@@ -9,7 +9,7 @@ from jax import Array, lax
 
 from jaxstaff.numerics.compiling import is_quick
 from jaxstaff.numerics.pytree import Real
-from jaxstaff.numerics.quadrature import gauss_legendre
+from jaxstaff.numerics.quadrature import gauss_legendre, weighted_sum
 
 _SERIES_BELOW = 6.0
 _SERIES_TERMS = 36
@@ -192,6 +192,7 @@ def _horner(shape: Array, x: Array) -> tuple[Array, Array, Array]:
 
 
 def _falling_side(shape: Array, x: Array, upper: Array) -> Array:
+    shape, x = jnp.broadcast_arrays(shape, x)
     sign = jnp.where(upper, 1, -1).astype(x.dtype)
     gap = jnp.abs(shape - x)
     # Where the integrand has fallen by e^−depth: its quadratic's root, then a Newton step.
@@ -200,4 +201,4 @@ def _falling_side(shape: Array, x: Array, upper: Array) -> Array:
     end = lax.stop_gradient(end + (_DEPTH + shape * end - grown) / (grown + x - shape))
     nodes, weights = gauss_legendre(_NODES, x.dtype, leading=end.ndim)
     u = end[None] * nodes
-    return sign * end * (weights * jnp.exp(shape[None] * u - x[None] * expm1(u))).sum(0)
+    return sign * end * weighted_sum(weights, jnp.exp(shape[None] * u - x[None] * expm1(u)))
