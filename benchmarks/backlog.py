@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from scipy.integrate import quad
 
-from benchmarks.timing import Row, paired
+from benchmarks.timing import compared, paired
 from jaxstaff.queueing import backlog
 
 _SYSTEMS, _SAMPLE = 10_000, 500
@@ -36,7 +36,7 @@ def with_quad(mean, variance, s):
     )
 
 
-def run(**_):
+def run():
     rng = np.random.default_rng(0)
     mean = np.exp(rng.uniform(np.log(5), np.log(5000), _SYSTEMS))
     variance = mean ** rng.uniform(1.1, 1.6, _SYSTEMS)
@@ -47,12 +47,5 @@ def run(**_):
             lambda: np.array(kernel(mean, variance, capacity)[:3]).T, lambda: [with_quad(*row) for row in sample], 7
         )
     np.testing.assert_allclose(ours.result[:_SAMPLE], theirs.result, rtol=1e-8)
-    theirs = theirs._replace(seconds=theirs.seconds * _SYSTEMS / _SAMPLE)
-    yield Row(
-        "The exact backlog of 10,000 systems, to 1e-8",
-        ours.text,
-        f"SciPy `quad` loop, timed on {_SAMPLE}",
-        theirs.text,
-        f"{theirs.seconds / ours.seconds:.0f} times as fast",
-        ours.first,
-    )
+    work = "The exact backlog of 10,000 systems, to 1e-8"
+    yield compared(work, ours, f"SciPy `quad` loop, timed on {_SAMPLE}", theirs.times(_SYSTEMS / _SAMPLE))

@@ -30,16 +30,21 @@ def histories(series, seed=0):
     return rng.poisson(np.maximum(rates + deviation, 0) * SLOT).astype(np.float64)
 
 
+def with_gaps(values, share):
+    """`values` with this share of the slots missing at random."""
+    return np.where(np.random.default_rng(1).random(values.shape) < share, np.nan, values)
+
+
 def counts_of(values, profile="day"):
     return js.Counts.from_array(values, "30m", dates=DATES, profile=profile)
 
 
 def long_frame(values, first=0):
-    """Histories as one row for each series and slot."""
-    times = (DATES[:, None] + (HOURS * 3600).astype("timedelta64[s]")).astype("datetime64[ms]").ravel()
-    names = pl.Series([f"queue-{first + i:06d}" for i in range(len(values))]).gather(
-        np.repeat(np.arange(len(values)), len(times))
+    """Histories of whole days as one row for each series and slot. A missing count is null."""
+    series, days, slots = values.shape
+    times = (DATES[0] + np.arange(days * slots) * np.timedelta64(86_400 // slots, "s")).astype("datetime64[ms]")
+    names = pl.Series([f"queue-{first + i:06d}" for i in range(series)]).gather(
+        np.repeat(np.arange(series), len(times))
     )
-    return pl.DataFrame(
-        {"series": names, "time": np.tile(times, len(values)), "calls": values.ravel().astype(np.int32)}
-    )
+    calls = pl.Series(values.ravel()).fill_nan(None).cast(pl.Int32)
+    return pl.DataFrame({"series": names, "time": np.tile(times, series), "calls": calls})

@@ -1,10 +1,8 @@
-"""The simulator beside SimPy and Ciw, and `replay` beside a numba heap."""
+"""The simulator beside SimPy and Ciw."""
 
-import heapq
 import random
 
 import ciw
-import numba
 import numpy as np
 import polars as pl
 import simpy
@@ -50,38 +48,18 @@ def with_ciw(rate, servers):
     )
 
 
-@numba.njit
-def with_heap(arrivals, services, servers):
-    waits = np.empty_like(arrivals)
-    for row in range(len(arrivals)):
-        free = [0.0] * servers
-        for i in range(arrivals.shape[1]):
-            start = max(arrivals[row, i], free[0])
-            heapq.heapreplace(free, start + services[row, i])
-            waits[row, i] = start - arrivals[row, i]
-    return waits
-
-
-def run(**options):
+def run(device):
     for servers in (40, 150, 500):
-        yield from _simulation(servers, (servers - servers**0.5) / _SERVICE, options)
-    rng = np.random.default_rng(0)
-    for servers in (40, 150, 500):
-        yield _replay(
-            rng.exponential(300 / (servers - servers**0.5), (128, 50_000)).cumsum(1),
-            rng.lognormal(np.log(300) - _SPREAD**2 / 2, _SPREAD, (128, 50_000)),
-            servers,
-            options,
-        )
+        yield from _simulation(servers, (servers - servers**0.5) / _SERVICE, device)
 
 
-def _simulation(servers, rate, options):
+def _simulation(servers, rate, device):
     fit = js.fit(js.Counts.from_array(np.full((3, 24), rate), "1h"), model="poisson")
     staff = pl.DataFrame({"start": [f"{hour:02d}:00" for hour in range(24)], "agents": servers})
     replications = 128 * int(np.ceil(2e7 / (128 * 48 * rate)))
     for name, peer, repeats in (("SimPy", with_simpy, 3), ("Ciw", with_ciw, 1)):
         ours, theirs = paired(
-            lambda: js.simulate(fit, staff=staff, service="5m", replications=replications, **options).totals,
+            lambda: js.simulate(fit, staff=staff, service="5m", replications=replications, device=device).totals,
             lambda peer=peer: peer(rate, servers),
             repeats,
         )
@@ -98,23 +76,6 @@ def _simulation(servers, rate, options):
             f"{speed / pace:.0f} times as fast",
             ours.first,
         )
-
-
-def _replay(arrivals, services, servers, options):
-    with_heap(arrivals[:1], services[:1], servers)
-    ours, theirs = paired(
-        lambda: js.replay(arrivals, services, servers, **options), lambda: with_heap(arrivals, services, servers), 7
-    )
-    np.testing.assert_array_equal(ours.result, theirs.result)
-    paces = [_pace(arrivals.size / timing.seconds, timing) for timing in (ours, theirs)]
-    return Row(
-        f"`js.replay` at {servers} servers",
-        paces[0],
-        "numba heap",
-        paces[1],
-        f"{theirs.seconds / ours.seconds:.2f} times as fast",
-        ours.first,
-    )
 
 
 def _pace(speed, timing):
