@@ -1,6 +1,7 @@
 """Elementwise root finding, differentiated through the root and not through the search."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import partial
 from typing import Any
 
@@ -12,6 +13,16 @@ from jax.custom_derivatives import SymbolicZero
 from jaxstaff.numerics.pytree import Carry
 
 _MOST_STEPS = 200
+_NUDGE = 1e-6
+_ROUGH = jax.make_user_context(False)
+
+
+def rough_derivatives() -> AbstractContextManager[Any]:
+    """Inside this block, a root's float64 derivatives come from differences of its equation.
+
+    They have about five digits, which is plenty for a standard error, and take half as long to compile.
+    """
+    return _ROUGH(True)
 
 
 def falling_root(f: Callable[..., Array], args: tuple[Any, ...], guess: Array, step: Array, floor: Array) -> Array:
@@ -43,19 +54,33 @@ def _implicit(f: Callable[..., Array], primals: tuple[Any, ...], tangents: tuple
     """
     root = _root(f, *primals)
     inputs, structure = jax.tree.flatten((root, *primals[0]))
-    moves = [None, *jax.tree.leaves(tangents[0], is_leaf=lambda leaf: isinstance(leaf, SymbolicZero))]
+    moves: list[Any] = [None, *jax.tree.leaves(tangents[0], is_leaf=lambda leaf: isinstance(leaf, SymbolicZero))]
     moving = [i for i, move in enumerate(moves) if not isinstance(move, SymbolicZero) and _is_real(inputs[i])]
 
-    def total(own: list[Array]) -> Array:
-        moved = [own[moving.index(i)] if i in moving else leaf for i, leaf in enumerate(inputs)]
-        return f(*jax.tree.unflatten(structure, moved)).sum()
+    def moved(own: list[Array]) -> Array:
+        leaves = [own[moving.index(i)] if i in moving else leaf for i, leaf in enumerate(inputs)]
+        return f(*jax.tree.unflatten(structure, leaves))
 
     # With an input of its own for each element, one backward pass gives every partial.
-    slope, *partials = jax.grad(total)([jnp.broadcast_to(inputs[i], root.shape) for i in moving])
+    own = [jnp.broadcast_to(inputs[i], root.shape) for i in moving]
+    if _ROUGH.value and root.dtype == jnp.float64:
+        slope, *partials = _differences(moved, own)
+    else:
+        slope, *partials = jax.grad(lambda own: moved(own).sum())(own)
     slope = jnp.where(slope == 0, -1, slope)
     return root, sum(
         (-part / slope * moves[i] for part, i in zip(partials, moving[1:], strict=True)), jnp.zeros_like(root)
     )
+
+
+def _differences(f: Callable[[list[Array]], Array], inputs: list[Array]) -> list[Array]:
+    """The partial derivatives of an elementwise `f`, all from one compiled copy of it. By an input of 0, they are 0."""
+
+    def nudged(turn: Array) -> Array:
+        return f([jnp.where(turn == place, x * (1 + _NUDGE), x) for place, x in enumerate(inputs)])
+
+    *moved, base = lax.map(nudged, jnp.arange(len(inputs) + 1))
+    return [(value - base) / jnp.where(x == 0, 1, x * _NUDGE) for value, x in zip(moved, inputs, strict=True)]
 
 
 def _is_real(value: Any) -> bool:
@@ -81,7 +106,9 @@ def search_root(f: Callable[..., Array], args: tuple[Any, ...], guess: Array, st
         blind = jnp.where(bracketed, (low + high) / 2, x + jnp.where(value > 0, reach, -reach))
         moved = jnp.maximum(jnp.where(usable, secant, blind), floor)
         moved = jnp.where(jnp.isnan(value), jnp.nan, jnp.where(value == 0, x, moved))
-        settled = ~(jnp.abs(moved - x) > tolerance * (jnp.abs(x) + step))
+        # A secant's error is about the product of its last two steps.
+        last, earlier = (jnp.abs(length) / (jnp.abs(x) + step) for length in (moved - x, x - before))
+        settled = ~(last > tolerance) | (usable & (earlier < 1e-3) & (last * earlier < tolerance**1.6))
         return count + 1, done | settled, jnp.where(done, x, moved), x, value, low, high
 
     def searching(state: Carry) -> Array:

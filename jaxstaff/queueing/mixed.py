@@ -3,9 +3,8 @@
 import math
 from collections.abc import Callable
 
-import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxstaff.numerics.pytree import Real
 from jaxstaff.numerics.quadrature import gauss_legendre, remaining_weights, weighted_sum
@@ -33,10 +32,9 @@ def mixed_erlang(
         within: the time that the service level refers to, in mean service times.
     """
     agents, load, variance, within = floats(agents, load, variance, within)
-    times = [0.0, within] if patience is None else [0.0, within, jnp.inf]
-    shares = jax.vmap(lambda time: mixed_late(agents, load, variance, patience, within=time))(
-        jnp.stack(jnp.broadcast_arrays(*floats(*times)))
-    )
+    times: list[Real] = [0.0, within] if patience is None else [0.0, within, jnp.inf]
+    stacked = jnp.stack(jnp.broadcast_arrays(*floats(*times)))
+    shares = lax.map(lambda time: mixed_late(agents, load, variance, patience, within=time), stacked)
     if patience is None:
         delay, late = shares
         return Performance(delay, late, jnp.full_like(delay, jnp.inf), jnp.zeros_like(delay))
@@ -51,7 +49,7 @@ def mixed_late(agents: Real, load: Real, variance: Real, patience: Real | None =
 
     At 0 that is the delay probability, and at infinity, with `patience`, the abandonment.
     """
-    s, m, w, within = jnp.broadcast_arrays(*floats(agents, load, variance, within))
+    s, m, w, time = jnp.broadcast_arrays(*floats(agents, load, variance, within))
     w = jnp.maximum(w, 64 * jnp.finfo(m.dtype).eps * m * m)
     met = _Gamma(m * m / w + 1, m + w / m)
     # More than this far below the agents, a load makes nobody wait.
@@ -60,21 +58,21 @@ def mixed_late(agents: Real, load: Real, variance: Real, patience: Real | None =
         # The integrand has a kink at the agents: above it everyone waits.
         top = jnp.minimum(s, met.high)
         overloaded = met.integral(lambda *_: 1, s, met.high)
-        near = calm / (1 + calm * within / 25)
+        near = calm / (1 + calm * time / 25)
         return overloaded + met.integral(
-            lambda x, end: _waiting(s, x, end) * jnp.exp(jnp.minimum(x - s[None], 0) * within[None]), top - near, top
+            lambda x, end: _waiting(s, x, end) * jnp.exp(jnp.minimum(x - s[None], 0) * time[None]), top - near, top
         )
 
     s, patience = jnp.broadcast_arrays(s, jnp.asarray(patience, s.dtype))
-    never = jnp.isinf(within)
-    within = jnp.where(never, 0, within)
+    never = jnp.isinf(time)
+    time = jnp.where(never, 0, time)
 
     def unanswered(x: Array, _: Array) -> Array:
-        found = erlang_a(s[None, None], x, patience[None, None], within[None, None])
+        found = erlang_a(s[None, None], x, patience[None, None], time[None, None])
         return jnp.where(never[None, None], found.abandonment, found.late)
 
     # In three panels, since the measure turns sharply near the load `centre`.
-    centre, turn = s * jnp.exp(jnp.minimum(within / patience, 1)), calm * jnp.sqrt(jnp.maximum(1, 1 / patience))
+    centre, turn = s * jnp.exp(jnp.minimum(time / patience, 1)), calm * jnp.sqrt(jnp.maximum(1, 1 / patience))
     cuts = jnp.stack([jnp.minimum(s, met.high) - calm, centre, centre + turn, met.high])
     return met.integral(unanswered, cuts[:-1], cuts[1:]).sum(0)
 

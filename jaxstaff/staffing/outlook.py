@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 
 from jaxstaff.numerics.pytree import Real
 from jaxstaff.queueing import Performance
@@ -53,7 +54,7 @@ def outlook(
     has_target = bool(targets.limits) or targets.max_occupancy is not None
     steady = steady_queue(replace(demand, rates=baseline_rates))
     baseline = staffed(steady.agents(targets), demand.is_open, least) if has_target else agents
-    both = jax.vmap(lambda agents: mixed.performance(agents, targets.within))(jnp.stack([agents, baseline]))
+    both = lax.map(lambda agents: mixed.performance(agents, targets.within), jnp.stack([agents, baseline]))
     modelled, under_erlang = (jax.tree.map(lambda measure, i=i: measure[i], both) for i in range(2))
     queue = mixed if formulas is mixed_queue else formulas(demand)
     own = modelled if queue is mixed else queue.performance(agents, targets.within)

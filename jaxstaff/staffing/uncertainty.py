@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxstaff.numerics.roots import rough_derivatives
 from jaxstaff.numerics.special import safe_sqrt
 from jaxstaff.staffing.demand import Demand, Slots, Targets
 
@@ -35,7 +36,8 @@ def with_errors(
         return staff(replace(demand, model=model.shifted(shift), rates=rates), targets)
 
     zero = jnp.zeros(3, rates.dtype)
-    agents, linear = jax.linearize(agents_at, zero, rates)
+    with rough_derivatives():
+        agents, linear = jax.linearize(agents_at, zero, rates)
     slopes = jax.vmap(linear)(
         jnp.eye(4, 3, dtype=rates.dtype), jnp.zeros((4, *rates.shape), rates.dtype).at[3].set(rates)
     )

@@ -57,7 +57,8 @@ def test_float32_finds_float64s_optimum():
     assert_frame_equal(single.rates, double.rates, rel_tol=1e-12)
 
 
-def test_a_history_of_another_length_with_gaps_needs_no_new_kernel(fitted):
+def test_a_history_of_another_length_with_gaps_needs_no_new_kernel(history):
+    js.fit(js.Counts.from_array(history.values, "30m"))
     known = len(kernels._entries)
     for series, days in ((3, 9), (2, 700)):
         values = centre(series, days=days).values[..., : 9 + series]

@@ -6,6 +6,7 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxstaff.numerics.lanes import over_lanes
 from jaxstaff.runtime.chunks import map_chunks, rows_of
 from jaxstaff.runtime.devices import Local
 from jaxstaff.staffing.demand import Demand
@@ -13,7 +14,7 @@ from jaxstaff.workflows.base.arrays import Floats
 
 # Roughly the bytes that one slot's nested quadrature holds at once, without and with patience.
 _SLOT_BYTES = {False: 2e4, True: 1e5}
-_BEST_CHUNK = 4
+_BEST_CHUNK = 16
 # Up to this load, in erlangs, float32 finds a rule's agents to about 0.01. At ten times as much it is off by 20.
 _MOST_SINGLE_LOAD = 1000
 
@@ -49,4 +50,4 @@ def _largest_load(demand: Demand) -> Floats:
 
 
 def _mapped(batch: tuple[Any, ...], *shared: Any, function: Any, **static: Any) -> Any:
-    return jax.vmap(lambda row: function(*row, *shared, **static))(batch)
+    return over_lanes(lambda row: function(*row, *shared, **static), batch)

@@ -94,7 +94,7 @@ class Arranged:
         found, drifts = (
             pieces[0] if len(pieces) == 1 else jax.tree.map(lambda *parts: np.concatenate(parts)[back], *pieces)
         )
-        means, observed = (part[:, :days, : self.grid.slots] for part in (found.means, found.observed))
+        means, observed = (np.asarray(part)[:, :days, : self.grid.slots] for part in (found.means, found.observed))
         if self.method.hours is not None or self.local.precision != "float64":
             observed = sums_by_day(~np.isnan(counts.values), day, days)
             means = ratio(sums_by_day(counts.values, day, days), observed, 0)
@@ -126,7 +126,7 @@ class Arranged:
 
         def run(rows: NDArray[np.intp], thorough: bool) -> tuple[Estimates, Floats]:
             shared = (boxes(models), np.float64(self.grid.slot), np.bool_(thorough), *calendar)
-            static = {"reml": self.method.reml, "layout": layout, "optimizer": optimizer}
+            static: dict[str, Any] = {"reml": self.method.reml, "layout": layout, "optimizer": optimizer}
             return self._run(_search_with_drift, self.values, rows, shared, chunking, **static)
 
         found, drifts = run(rows, thorough=not chunking.lockstep)

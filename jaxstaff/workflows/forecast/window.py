@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from jaxstaff.forecasting import Arrivals, Calendar, forecast_arrivals, forecast_handle_times, update_day
 from jaxstaff.forecasting.within_day import Updated
+from jaxstaff.numerics.lanes import over_lanes
 from jaxstaff.runtime.chunks import map_chunks, rows_of
 from jaxstaff.runtime.devices import Local
-from jaxstaff.simulation.lanes import over_lanes
 from jaxstaff.tables.calendars import Dates
 from jaxstaff.tables.counts import Counts
 from jaxstaff.workflows.base.arrays import Floats
