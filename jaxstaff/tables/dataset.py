@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +13,10 @@ from jaxstaff.common.errors import InputError
 from jaxstaff.tables import columns, limits
 from jaxstaff.tables.counts import Counts
 from jaxstaff.tables.options import ReadOptions
-from jaxstaff.tables.reader import read_with
+from jaxstaff.tables.reader import read_with, survey
 from jaxstaff.tables.sheet import Sheet
 from jaxstaff.tables.sources import files_in, typed
+from jaxstaff.tables.survey import Survey
 
 # Past this many rows, Parquet is read a part at a time.
 STREAMED_ROWS = 20_000_000
@@ -29,6 +30,8 @@ class ParquetPart:
 
     Attributes:
         stamps: each file's size and time of change, by which a checkpoint notices new data.
+        needs_survey: whether the data set's series differ in their times, so that alone it could be misread.
+        among: the survey of all the parts.
     """
 
     files: tuple[str, ...]
@@ -36,6 +39,8 @@ class ParquetPart:
     column: str
     series: tuple[Any, ...]
     options: ReadOptions
+    needs_survey: bool
+    among: Survey | None = field(default=None, compare=False)
 
     def reload(self) -> Counts:
         """`load` once more, without its notices, from files that have not changed since."""
@@ -46,6 +51,9 @@ class ParquetPart:
             return self.load()
 
     def load(self) -> Counts:
+        return read_with(self.sheet(), self.options, self.among)
+
+    def sheet(self) -> Sheet:
         name = pl.col(self.column)
         try:
             scan = pl.scan_parquet(list(self.files), glob=False)
@@ -57,7 +65,21 @@ class ParquetPart:
         except (OSError, pl.exceptions.PolarsError) as error:
             raise InputError(f"Cannot read {notices.some(self.files)}: {str(error).splitlines()[0]}") from None
         title = f"{Path(self.files[0]).parent} (counting only series {self.series[0]} to {self.series[-1]})"
-        return read_with(typed(frame, title), self.options)
+        return typed(frame, title)
+
+
+@dataclass(frozen=True)
+class Unsurveyed:
+    """A part that is read only for its `Survey`."""
+
+    part: ParquetPart
+
+    @property
+    def series(self) -> tuple[Any, ...]:
+        return self.part.series
+
+    def load(self) -> Survey:
+        return survey(self.part.sheet(), self.part.options)
 
 
 HistoryPart = Counts | ParquetPart
@@ -113,10 +135,11 @@ def _parquet_parts(data: Any, options: ReadOptions, most: Callable[[int], int]) 
         if sum(rows.values()) <= STREAMED_ROWS:
             return []
         sample = typed(pl.scan_parquet(list(files), glob=False).head(_SAMPLE_ROWS).collect(), files[0])
-        column = _series_column(sample, options)
+        time = columns.time_columns(sample, options.time)
+        column = _series_column(sample, time, options)
         if column is None:
             return []
-        held = {file: _rows_by_series(file, column) for file in files}
+        held = {file: _rows_by_series(file, column, time) for file in files}
     except (OSError, pl.exceptions.PolarsError):
         # Reading them whole names the file and its fault.
         return []
@@ -127,6 +150,7 @@ def _parquet_parts(data: Any, options: ReadOptions, most: Callable[[int], int]) 
     size = min(most(len(every)), 2 ** max(int(_PART_ROWS // max(every["len"])).bit_length() - 1, 0))
     notices.inform(f"Reading {sum(rows.values()):,} rows of {len(every):,} series, {size:,} series at a time.")
     pinned = replace(options, series=[column])
+    same_times = every["times"].n_unique() == 1 and options.where is None and options.absent != "zero"
     where = pl.concat(frame.select(column, file=pl.lit(file)) for file, frame in held.items())
     places = every.select(column, part=pl.int_range(pl.len()) // size)
     needed = dict(where.join(places, on=column).group_by("part").agg(pl.col("file").unique().sort()).iter_rows())
@@ -138,13 +162,13 @@ def _parquet_parts(data: Any, options: ReadOptions, most: Callable[[int], int]) 
             column,
             tuple(every[column][first : first + size]),
             pinned,
+            needs_survey=len(every) > size and not same_times,
         )
         for part, first in enumerate(range(0, len(every), size))
     ]
 
 
-def _series_column(sample: Sheet, options: ReadOptions) -> str | None:
-    time = columns.time_columns(sample, options.time)
+def _series_column(sample: Sheet, time: list[str], options: ReadOptions) -> str | None:
     rest = [name for name in sample.frame.columns if name not in time]
     found = columns.series_columns(
         sample, rest, options.series, lambda: sample.frame.select(time).is_duplicated().any()
@@ -152,8 +176,9 @@ def _series_column(sample: Sheet, options: ReadOptions) -> str | None:
     return found[0] if len(found) == 1 else None
 
 
-def _rows_by_series(file: str, column: str) -> pl.DataFrame:
-    query = (
-        pl.scan_parquet(file, glob=False).with_row_index("_row").group_by(column).agg(pl.len(), pl.col("_row").min())
-    )
+def _rows_by_series(file: str, column: str, time: list[str]) -> pl.DataFrame:
+    """Each series' number of rows, `len`, and a checksum of their `times`, in order of first appearance."""
+    times = sum((pl.col(name).hash(place) % 2**32).sum() for place, name in enumerate(time))
+    rows = pl.scan_parquet(file, glob=False).with_row_index("_row")
+    query = rows.group_by(column).agg(pl.len(), pl.col("_row").min(), times=times)
     return query.collect(engine="streaming").sort("_row").drop("_row")

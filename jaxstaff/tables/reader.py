@@ -24,6 +24,7 @@ from jaxstaff.tables.shape import read_shape, spread_over_day
 from jaxstaff.tables.sheet import Sheet, stack
 from jaxstaff.tables.sources import files_in, open_sheet
 from jaxstaff.tables.summary import missing_slots
+from jaxstaff.tables.survey import STAND_IN, Survey
 
 
 @takes_options
@@ -37,23 +38,38 @@ def read(source: Any, **options: Unpack[ReadingOptions]) -> Counts:
     return read_with(source, ReadOptions(**only(ReadingOptions, options)))
 
 
-def read_with(source: Any, options: ReadOptions) -> Counts:
-    """`read`, with its options gathered."""
+def read_with(source: Any, options: ReadOptions, among: Survey | None = None) -> Counts:
+    """`read`, with its options gathered. A part of a data set is read as it would be `among` all its series."""
     sources = [file for item in (source if isinstance(source, list | tuple) else [source]) for file in files_in(item)]
     if not sources:
         raise InputError("No history was given; name a file of arrivals.")
     with notices.collecting() as heard, account.keeping() as kept:
         records = _records(sources, options)
         in_utc = options.timezone is None and records.frame["offset"][0] == 0
-        records = zones.to_zone(_within_span(records, options), options.timezone)
-        records = _on_kept_days(records, options)
-        counts = _counted(records, options)
+        records, changes = _in_local_time(records, options)
+        if among is None:
+            counts = _counted(records, changes, options)
+        else:
+            counts = _counted(*among.beside(records, options), options)
+            counts = counts._select(slice(len(counts.series) - (counts.series[-1] == STAND_IN)))
         if options.holidays is not None:
             counts = _without_holidays(counts, records, options.holidays)
         _describe(counts, in_utc)
     files = (*sources, options.exclude, options.shape)
     paths = tuple(os.path.abspath(item) for item in files if isinstance(item, str | os.PathLike))
     return replace(counts, notices=tuple(heard), _sources=paths, _account=kept)
+
+
+def survey(source: Any, options: ReadOptions) -> Survey:
+    """What the other parts of a data set must know of this one."""
+    with account.keeping():
+        return Survey.of(*_in_local_time(_records([source], options), options), options)
+
+
+def _in_local_time(records: Records, options: ReadOptions) -> tuple[Records, list[zones.Change]]:
+    """The records of the days that are kept, on the wall clock, and that clock's changes."""
+    records = zones.to_zone(_within_span(records, options), options.timezone)
+    return zones.settle_changes(_on_kept_days(records, options), options.timezone)
 
 
 def _records(sources: list[Any], options: ReadOptions) -> Records:
@@ -77,9 +93,8 @@ def _on_kept_days(records: Records, options: ReadOptions) -> Records:
     return records.keep(keep)
 
 
-def _counted(records: Records, options: ReadOptions) -> Counts:
+def _counted(records: Records, changes: list[zones.Change], options: ReadOptions) -> Counts:
     """The records in slots of the requested length, within the opening hours."""
-    records, changes = zones.settle_changes(records, options.timezone)
     counts = (from_calls if records.is_log else grid.from_slots)(records, changes, options)
     if options.shape is not None:
         if counts.interval != units.DAY:

@@ -10,6 +10,7 @@ import jaxstaff as js
 from jaxstaff.runtime.chunks import intercepting
 from jaxstaff.runtime.devices import rehearsing
 from jaxstaff.workflows.simulator import trials
+from tests.runtime.histories import call_log
 from tests.support import centre
 
 TARGET = {"service": "5m", "delay": 0.1}
@@ -55,6 +56,16 @@ def test_series_are_simulated_side_by_side_with_the_cpus_results():
     assert_frame_equal(found.table, expected.table, rel_tol=1e-9)
     assert [(call.function.__name__, call.items) for call in calls] == [("draw_series", 15), ("serve_series", 15)]
     assert not any(call.chunking.lockstep for call in narrow)
+
+
+@pytest.mark.slow
+def test_call_logs_are_backtested_side_by_side_with_the_cpus_results():
+    options = {"model": "gcir", "rule": "sqrt", "replications": 2, "patience": "2m", "delay": 0.1}
+    expected = js.backtest(call_log(), **options)
+    with rehearsing():
+        found, calls = with_calls(js.backtest, call_log(), device="cpu", **options)
+    assert_frame_equal(found.table, expected.table, rel_tol=1e-9)
+    assert not named(calls, "serve_paths") and max(call.items for call in named(calls, "serve_series")) > 2
 
 
 @pytest.mark.slow

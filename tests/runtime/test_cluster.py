@@ -1,7 +1,9 @@
 """Real Dask workers on loopback, and runs that are cut short."""
 
 import errno
+import importlib
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -10,14 +12,17 @@ import threading
 import time
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 import pytest
 from distributed import Client
 from polars.testing import assert_frame_equal
 
 import jaxstaff as js
+from jaxstaff.runtime import cluster
 from jaxstaff.runtime.local_workers import local_cluster
 from jaxstaff.tables import dataset
+from tests.runtime.histories import call_log, ragged_counts
 from tests.support import centre, long_frame
 
 OPTIONS = {"model": "gcir", "profile": "day", "chunk_size": 1}
@@ -39,7 +44,7 @@ def undisturbed(data):
 
 @pytest.fixture(scope="module")
 def client():
-    with local_cluster(2) as cluster, Client(cluster, set_as_default=False) as client:
+    with local_cluster(2) as workers, Client(workers, set_as_default=False) as client:
         yield client
 
 
@@ -73,6 +78,7 @@ def test_a_worker_killed_mid_run_loses_no_series(client, data, undisturbed, tmp_
     assert found._history is None
 
 
+@pytest.mark.slow
 def test_a_killed_driver_resumes_with_every_series_once(client, cli, data, undisturbed, tmp_path):
     words = [
         "fit",
@@ -147,3 +153,96 @@ def test_a_scheduler_that_is_not_there_is_a_clear_error(history, monkeypatch):
         deaf.bind(("127.0.0.1", 0))
         with pytest.raises(js.InputError, match="Cannot reach"):
             js.fit(history, scheduler=f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
+
+
+PLAN = {"model": "gcir", "service": "5m", "delay": 0.1, "rule": "sqrt"}
+
+
+@pytest.fixture(scope="module", params=[call_log, pytest.param(ragged_counts, marks=pytest.mark.slow)])
+def uneven(request, tmp_path_factory):
+    """A data set whose series differ in their days and hours, and its plan when it is read whole."""
+    path = tmp_path_factory.mktemp("uneven") / "all.parquet"
+    request.param().write_parquet(path)
+    return path, js.plan(path, **PLAN)
+
+
+def forget_some_parts(checkpoint):
+    """Leave it as a run that was cut short would, and give the parts that are kept."""
+    for stage in checkpoint.iterdir():
+        for part in sorted(stage.glob("part-*"))[1::2]:
+            shutil.rmtree(part)
+    return {part: part.stat().st_mtime_ns for part in checkpoint.glob("*/part-*")}
+
+
+@pytest.mark.parametrize("streamed", [False, True])
+def test_a_plan_is_the_same_alone_streamed_on_workers_and_resumed(client, uneven, streamed, tmp_path, monkeypatch):
+    path, expected = uneven
+    if streamed:
+        monkeypatch.setattr(dataset, "STREAMED_ROWS", 0)
+    kept = {}
+    for run in ({"scheduler": client}, {}, {"scheduler": client}):
+        found = js.plan(path, checkpoint=tmp_path, **PLAN, **run)
+        assert (found.fit._history is None) == streamed and len(parts_in(tmp_path)) == 4
+        assert_frame_equal(found.table, expected.table, rel_tol=1e-7)
+        assert all(part.stat().st_mtime_ns == then for part, then in kept.items())
+        kept = forget_some_parts(tmp_path)
+
+
+@pytest.mark.slow
+def test_a_run_resumes_on_another_number_of_workers(client, uneven, tmp_path):
+    path, expected = uneven
+    js.plan(path, checkpoint=tmp_path, scheduler=client, **PLAN)
+    forget_some_parts(tmp_path)
+    assert_frame_equal(js.plan(path, checkpoint=tmp_path, workers=1, **PLAN).table, expected.table, rel_tol=1e-7)
+
+
+def test_parts_reach_every_worker_outside_the_task_graph(client):
+    client.wait_for_workers(2)
+    # Dask warns of a graph past 10 MB, and a warning fails the test.
+    parts = dict.fromkeys(range(4), np.zeros(2**21))
+    found = dict(cluster.results(lambda part: (part.nbytes, os.getpid()), parts, client))
+    assert sorted(found) == [0, 1, 2, 3]
+    assert set(found.values()) == {(2**24, pid) for pid in client.run(os.getpid).values()}
+
+
+def test_a_worker_of_another_version_is_named(client, history):
+    def pretend(version):
+        importlib.import_module("jaxstaff").__version__ = version
+
+    worker = next(iter(client.nthreads()))
+    client.run(pretend, "0.0.1", workers=[worker])
+    try:
+        with pytest.raises(js.InputError, match=f"{worker} has jaxstaff 0.0.1. Install version {js.__version__}"):
+            js.fit(history, scheduler=client)
+    finally:
+        client.run(pretend, js.__version__)
+
+
+def test_a_scheduler_without_jaxstaff_is_a_clear_error(client, monkeypatch):
+    # The scheduler lives in this process.
+    monkeypatch.setitem(sys.modules, "jaxstaff", None)
+    with pytest.raises(cluster.InputError, match=r"The scheduler .* cannot import jaxstaff"):
+        next(cluster.results(abs, {0: 1}, client))
+
+
+@pytest.mark.slow
+def test_a_script_without_a_main_guard_gets_one_message(calls_csv, tmp_path):
+    (script := tmp_path / "script.py").write_text(f"import jaxstaff\njaxstaff.fit({str(calls_csv)!r}, workers=1)\n")
+    ended = subprocess.run([sys.executable, script], capture_output=True, text=True)
+    assert ended.stderr.count("Traceback") == 1
+    assert 'if __name__ == "__main__"' in ended.stderr.splitlines()[-1]
+
+
+@pytest.mark.slow
+def test_ctrl_c_is_one_line_and_the_run_resumes(data, undisturbed, tmp_path):
+    flags = ["--model", "gcir", "--profile", "day", "--chunk-size", "1", "--quiet", "--checkpoint", tmp_path]
+    # A shell's background job inherits a deafness to Ctrl-C.
+    code = "import signal, jaxstaff.cli; signal.signal(signal.SIGINT, signal.default_int_handler); jaxstaff.cli.main()"
+    words = [sys.executable, "-c", code, "fit", data, "--workers", "1", *flags]
+    with subprocess.Popen(words, stderr=subprocess.PIPE, text=True, start_new_session=True) as run:
+        when_under_way(tmp_path)
+        # A terminal signals the workers too.
+        os.killpg(run.pid, signal.SIGINT)
+        assert run.stderr.read() == "Interrupted. The same command will continue from the checkpoint.\n"
+    assert run.returncode == 130
+    assert_frame_equal(js.fit(data, checkpoint=tmp_path, **OPTIONS).table, undisturbed.table)

@@ -17,7 +17,9 @@ from jaxstaff.tables.options import ReadOptions
 from jaxstaff.tables.records import Records
 from jaxstaff.tables.zones import Change
 
-_SLOT, _PART = 1800, 600
+SLOT, _PART = 1800, 600
+# A column that only a streamed part has: the calls that a row stands for, where that is not one.
+WEIGHT = "calls"
 # The first or last day is cut short if this many arrivals were to be expected in the stretch that has none.
 _CUT_SHORT = 20
 
@@ -26,11 +28,11 @@ def from_calls(records: Records, changes: list[Change], options: ReadOptions) ->
     """The counts of a log. An empty slot is zero, and so is an empty day unless the volume makes that implausible."""
     if records.frame["second"].max() == 0:
         return _daily_totals(records, options)
-    interval = int(options.slot or _SLOT)
+    interval = int(options.slot or SLOT)
     step = _PART if interval > _PART and interval % _PART == 0 else interval
     every_day = options.absent == "zero"
     dates, day = grid.distinct_days(records)
-    dates = with_quiet_days(dates, np.bincount(day).astype(float), options, every_day)
+    dates = with_quiet_days(dates, np.bincount(day, _weights(records)).astype(float), options, every_day)
     if options.open is not None:
         records = _while_open(records, options)
     names, series = grid.distinct_series(records)
@@ -41,7 +43,7 @@ def from_calls(records: Records, changes: list[Change], options: ReadOptions) ->
     shape = (len(names), len(dates), parts)
     limits.check(limits.CELLS, np.prod(shape, dtype=float), grid.SMALLER)
     cell = (series * len(dates) + day) * parts + ((second - start) // step).astype(np.int64)
-    fine = np.bincount(cell, minlength=np.prod(shape)).reshape(shape).astype(np.float64)
+    fine = np.bincount(cell, _weights(records), minlength=np.prod(shape)).reshape(shape).astype(np.float64)
     if not every_day:
         fine[outside_life(fine.sum(2))] = np.nan
     grid.blank_changes(fine, dates, start, step, changes)
@@ -60,6 +62,10 @@ def from_calls(records: Records, changes: list[Change], options: ReadOptions) ->
     )
     finer = by_slot if step < interval else None
     return Counts(by_slot.sum(3), names, interval, start, dates, options.profile, _parts=finer, _log=log)
+
+
+def _weights(records: Records) -> NDArray[np.float64] | None:
+    return records.frame[WEIGHT].fill_null(1).to_numpy() if WEIGHT in records.frame.columns else None
 
 
 def _daily_totals(records: Records, options: ReadOptions) -> Counts:

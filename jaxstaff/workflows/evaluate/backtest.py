@@ -21,6 +21,7 @@ from jaxstaff.staffing.demand import Targets
 from jaxstaff.tables.counts import Counts
 from jaxstaff.tables.dataset import HistoryPart, loaded
 from jaxstaff.workflows.base.arrays import Floats
+from jaxstaff.workflows.base.grid import Grid
 from jaxstaff.workflows.base.result import Result, place_of, workflow
 from jaxstaff.workflows.evaluate.rounds import on_test_days, published
 from jaxstaff.workflows.fit.method import FitMethod
@@ -34,7 +35,7 @@ from jaxstaff.workflows.options.rules import BUDGET, checked_rule, warn_of_unrea
 from jaxstaff.workflows.options.setting import Setting
 from jaxstaff.workflows.plan.result import Plan
 from jaxstaff.workflows.plan.run import delay_reached
-from jaxstaff.workflows.simulator.driver import PROBES, Simulator
+from jaxstaff.workflows.simulator.driver import PROBES, Simulator, side_by_side
 from jaxstaff.workflows.simulator.measures import Ratios
 from jaxstaff.workflows.simulator.trials import replays
 
@@ -159,7 +160,9 @@ def _backtest(
         repeats=None if repeats is None else units.whole(repeats, "--replications", 1, 1000),
     )
     # Series that share a budget cannot be parted.
-    history, parts = history_in_parts(data, options, execution, _PART if setting.budget is None else None)
+    history, parts = history_in_parts(
+        data, options, execution, _PART if setting.budget is None else None, simulated=True
+    )
     if special is not None and history is not None:
         special.check_series(history.series)
     results = execution.run("Backtest", task, parts)
@@ -209,14 +212,19 @@ def _backtest_part(
     local: Local,
 ) -> Frames:
     plans = published(loaded(part), split, special, method, setting, rules, local)
-    counts, results = plans.counts, []
-    for row, forecast in sorted(plans.latest.items()):
+    counts, rows = plans.counts, sorted(plans.latest)
+
+    def replayed(row: int) -> list[Frames]:
         days = ~np.isnan(plans.agents[rules[0]][row, :, 0]) & ~np.isnan(counts.values[row]).all(1)
-        if np.nansum(counts.values[row, days]) > 0 and not (counts.values[row, days] < 0).any():
-            history, staff = counts._select(slice(row, row + 1), days), {r: plans.agents[r][row, days] for r in rules}
-            if special is not None:
-                forecast = on_test_days(forecast, history, plans.rates[row, days])
-            results += _replay(history, forecast, staff, setting, repeats, local)
+        if not np.nansum(counts.values[row, days]) > 0 or (counts.values[row, days] < 0).any():
+            return []
+        history, staff = counts._select(slice(row, row + 1), days), {r: plans.agents[r][row, days] for r in rules}
+        forecast = plans.latest[row]
+        if special is not None:
+            forecast = on_test_days(forecast, history, plans.rates[row, days])
+        return _replay(history, forecast, staff, setting, repeats, local)
+
+    results = [frames for own in side_by_side(replayed, rows, Grid.of(counts), local) for frames in own]
     found = {name: joined(results, name) for name in ("overall", "slots") if results}
     return found | {"fits": plans.statuses}
 

@@ -16,7 +16,8 @@ from jaxstaff.options.reading import ReadingOptions
 from jaxstaff.runtime.devices import Local
 from jaxstaff.runtime.parts import Execution, Frames
 from jaxstaff.tables.counts import Counts
-from jaxstaff.tables.dataset import HistoryPart, loaded, open_history
+from jaxstaff.tables.dataset import HistoryPart, Unsurveyed, loaded, open_history
+from jaxstaff.tables.survey import Survey
 from jaxstaff.workflows.base.arrays import ratio
 from jaxstaff.workflows.base.result import workflow
 from jaxstaff.workflows.fit import storage
@@ -68,13 +69,25 @@ def checked_method(options: Mapping[str, Any]) -> FitMethod:
 
 
 def history_in_parts(
-    data: Any, options: Mapping[str, Any], execution: Execution, size: int | None
+    data: Any, options: Mapping[str, Any], execution: Execution, size: int | None, *, simulated: bool = False
 ) -> tuple[Counts | None, list[Any]]:
-    """The whole history, unless it is streamed, and its parts of about `size` series. None keeps them together."""
-    parting = None if size is None else execution.part_size(size)
+    """The whole history, unless it is streamed, and its parts of about `size` series. None keeps them together.
+
+    Series that are to be `simulated` get larger parts where an accelerator may need them.
+    """
+    parting = None if size is None else (execution.simulated_part_size if simulated else execution.part_size)(size)
     history, parts = open_history(data, only(ReadingOptions, options), parting)
     notices.recall(history.notices if history else ())
+    if history is None and parts[0].needs_survey:
+        # Commands cut their parts differently, and may share a checkpoint.
+        found = execution.run(f"Survey-{len(parts)}", partial(_survey_frames), [Unsurveyed(part) for part in parts])
+        among = Survey.joined([Survey(**frames) for frames in found])
+        parts = [replace(part, among=among) for part in parts]
     return history, parts
+
+
+def _survey_frames(survey: Survey, *, local: Local) -> Frames:
+    return survey._asdict()
 
 
 def as_fit(data: Any, options: Mapping[str, Any], execution: Execution) -> Fit:
