@@ -23,7 +23,7 @@ from jaxstaff.workflows.simulator.replicate import measure
 
 _MOST_REPAIRS = 6
 # A check simulates about this many customers, in whole lots of replications within these bounds.
-_CUSTOMERS, _LOT, _FEWEST_LOTS, _MOST_LOTS = 6e7, 64, 2, 16
+_CUSTOMERS, _LOT, _FEWEST_LOTS, _MOST_LOTS = 3e7, 64, 2, 16
 # A repair aims this far inside the limit, so that one is usually enough.
 _MARGIN = 0.98
 # A slot below its floor gains this many standard deviations of its load.

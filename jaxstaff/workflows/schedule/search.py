@@ -9,9 +9,9 @@ import numpy as np
 from jaxstaff.workflows.schedule.highs import Box, Solver
 from jaxstaff.workflows.schedule.program import SLACK, Linear, Program, Values
 
-# Unless a gap is asked for, a program with up to this many whole variables is solved exactly and a larger one to
-# this gap, either within this many nodes.
-_SMALL, _USUAL_GAP, _USUAL_NODES = 600, 5e-3, 500
+# Unless a gap is asked for, a program with more whole variables than _SMALL is solved to _USUAL_GAP, and a smaller
+# one exactly or to _ROUGH_GAP, in searches of at most _USUAL_NODES.
+_SMALL, _USUAL_GAP, _ROUGH_GAP, _USUAL_NODES = 600, 5e-3, 3e-3, 500
 # A dive rounds up this share of the fractions at each step, until so few are left that a search is quick.
 _DIVE_SHARE, _FEW_FRACTIONS = 0.2, 350
 # Once the time limit has passed without any solution, one within this gap is sought for these seconds more.
@@ -28,10 +28,14 @@ class Solution(NamedTuple):
 
 @dataclass(frozen=True)
 class Effort:
-    """When a search stops: at `deadline` on the monotonic clock, or within the relative `gap` of the optimum."""
+    """When a search stops: at `deadline` on the monotonic clock, or within the relative `gap` of the optimum.
+
+    Where no gap is asked for, `is_rough` says that even a small program need not be solved exactly.
+    """
 
     deadline: float
     gap: float | None = None
+    is_rough: bool = False
 
     @classmethod
     def lasting(cls, seconds: float, gap: float | None) -> "Effort":
@@ -46,6 +50,10 @@ class Effort:
     def share(self, fraction: float) -> "Effort":
         """The same effort for a `fraction` of the time that is left."""
         return replace(self, deadline=time.monotonic() + fraction * self.left)
+
+    def rough(self) -> "Effort":
+        """The same effort, on a program that rests on approximate curves."""
+        return replace(self, is_rough=True)
 
 
 def minimise(program: Program, goal: Linear, effort: Effort, known: Values | None = None) -> Solution | None:
@@ -79,7 +87,7 @@ class _Search:
     def __init__(self, solver: Solver, effort: Effort) -> None:
         self.solver, self.whole, self.most = solver, solver.program.whole, solver.program.most
         self.effort = effort
-        usual = 0.0 if self.whole.sum() <= _SMALL else _USUAL_GAP
+        usual = _USUAL_GAP if self.whole.sum() > _SMALL else _ROUGH_GAP * effort.is_rough
         self.gap = usual if effort.gap is None else effort.gap
         self.limits = {"node_limit": _USUAL_NODES} if effort.gap is None else {}
         self.values: Values | None = None

@@ -78,6 +78,8 @@ def _attempt(cover: Cover, aim: Aim, need: Whole, effort: Effort, *, strictly: b
     assured = need[cover.timeline.slots].min(1) * strictly
     failures = [cover.require(need, strictly=strictly)]
     misses = cover.follow(aim.curves, assured) if aim.serve_best or aim.allowed is not None else None
+    if misses is not None:
+        effort = effort.rough()
     if misses is not None and aim.allowed is not None:
         failures.append(_limit_days(cover, misses, aim.curves, aim.allowed, strictly=strictly))
 
@@ -104,7 +106,7 @@ def _attempt(cover: Cover, aim: Aim, need: Whole, effort: Effort, *, strictly: b
 def _place_spare_hours(cover: Cover, misses: Misses, cheapest: Solution, effort: Effort) -> Values:
     """Among the rosters that cost no more than the `cheapest`, the one that serves best."""
     cover.program.cap(cover.cost, cheapest.objective)
-    best = minimise(cover.program, misses.total, effort, cheapest.values)
+    best = minimise(cover.program, misses.total, effort.rough(), cheapest.values)
     return cheapest.values if best is None else best.values
 
 
