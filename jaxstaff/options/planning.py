@@ -10,7 +10,7 @@ from jaxstaff.options.declaration import Option, declared, group
 from jaxstaff.options.fitting import FitOptions
 from jaxstaff.options.forecasting import EventsOption, ForecastingOptions, SuppliedOption
 from jaxstaff.options.running import SeedOption
-from jaxstaff.options.scheduling import RequireOption, ShiftOptions
+from jaxstaff.options.scheduling import CoverOptions, RequireOption, ShiftOptions
 from jaxstaff.options.staffing import (
     BudgetOption,
     DemandOptions,
@@ -77,7 +77,12 @@ class ScheduleOptions(RequireOption, ShiftOptions, PlanningOptions, BudgetOption
 
 
 @group("Backtest")
-class BacktestOptions(RollingOptions, EventsOption, SettingOptions, BudgetOption, FitOptions, total=False):
+class BacktestOptions(
+    RollingOptions, EventsOption, SettingOptions, BudgetOption, ShiftOptions, FitOptions, total=False
+):
+    staff: Annotated[
+        Any, Option("FILE", "Also replay your own schedule or staffing, in the form that simulate takes.", path="read")
+    ]
     rule: Annotated[
         str | Sequence[str],
         Option("NAME[,NAME]", f"Any of {', '.join(RULE_MODULES)}.", f"{DEFAULT_RULE},{BASELINE_RULE}"),
@@ -88,12 +93,13 @@ class BacktestOptions(RollingOptions, EventsOption, SettingOptions, BudgetOption
 
 
 @group("Simulate")
-class SimulateOptions(PlanningOptions, total=False):
+class SimulateOptions(PlanningOptions, CoverOptions, total=False):
     staff: Annotated[
         Any,
         Option(
             "FILE",
-            "Your staffing: the columns start and agents; perhaps series, and date or day. Default: the plan's.",
+            "Your staffing: a schedule, or the columns start and agents; perhaps series, and date or day. "
+            "Default: the plan's.",
             path="read",
         ),
     ]

@@ -20,10 +20,13 @@ from jaxstaff.runtime.parts import Execution, Frames, joined
 from jaxstaff.staffing.demand import Targets
 from jaxstaff.tables.counts import Counts
 from jaxstaff.tables.dataset import HistoryPart, loaded
+from jaxstaff.tables.sheet import Sheet
 from jaxstaff.workflows.base.arrays import Floats
 from jaxstaff.workflows.base.grid import Grid
 from jaxstaff.workflows.base.result import Result, place_of, workflow
 from jaxstaff.workflows.evaluate.rounds import on_test_days, published
+from jaxstaff.workflows.evaluate.shifts import terms_of
+from jaxstaff.workflows.evaluate.staff_file import open_staff, staff_on_test_days
 from jaxstaff.workflows.fit.method import FitMethod
 from jaxstaff.workflows.fit.run import checked_method, failures, history_in_parts
 from jaxstaff.workflows.forecast.result import Forecast
@@ -42,7 +45,11 @@ from jaxstaff.workflows.simulator.trials import replays
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from jaxstaff.workflows.schedule.terms import Terms
+
 _PART = 16
+# What the table calls the user's own staffing.
+_OWN = "staff"
 _FIRST = [
     "series",
     "rule",
@@ -91,7 +98,8 @@ def backtest(data: Any, **options: Unpack[BacktestOptions]) -> Backtest:
     """Replay real arrivals that the fit never saw, under each rule's plan. All rules meet the same customers.
 
     Of `train` and `test`, one follows from the other. With `ahead`, each span of the test days is staffed by a dated
-    plan made from the days before it, less the `lead`. A `budget` adds its plan to the rules.
+    plan made from the days before it, less the `lead`. A `budget` adds its plan to the rules, and `staff` your own.
+    With `shifts`, each plan is replayed as its schedule would work it.
 
     Args:
         data: `Counts`, or anything that `jaxstaff.read` takes.
@@ -102,7 +110,8 @@ def backtest(data: Any, **options: Unpack[BacktestOptions]) -> Backtest:
     if not rules:
         raise InputError("--rule names no rule.")
     warn_of_unread(options, list(dict.fromkeys(rules)), also_read=["seed"])
-    idle(options, ["shrinkage"], "on a backtest, which replays the agents who serve")
+    if options.get("shifts") is None:
+        idle(options, ["shrinkage"], "on a backtest, which replays the agents who serve")
     if setting.growth != 1:
         notices.warn("--growth raises the plans, and the test days are replayed as they were.")
     return _backtest(data, options, checked_method(options), setting, rules)
@@ -155,6 +164,8 @@ def _backtest(
         method=method,
         setting=setting,
         rules=tuple(dict.fromkeys(rules)),
+        terms=terms_of(options, rules),
+        own_staff=None if options.get("staff") is None else open_staff(options["staff"]),
         special=special,
         split=Split(**filled(RollingOptions, options)),
         repeats=None if repeats is None else units.whole(repeats, "--replications", 1, 1000),
@@ -206,12 +217,14 @@ def _backtest_part(
     method: FitMethod,
     setting: Setting,
     rules: tuple[str, ...],
+    terms: "Terms | None",
+    own_staff: Sheet | None,
     split: Split,
     special: SpecialDays | None,
     repeats: int | None,
     local: Local,
 ) -> Frames:
-    plans = published(loaded(part), split, special, method, setting, rules, local)
+    plans = published(loaded(part), split, special, method, setting, rules, terms, local)
     counts, rows = plans.counts, sorted(plans.latest)
 
     def replayed(row: int) -> list[Frames]:
@@ -222,7 +235,10 @@ def _backtest_part(
         forecast = plans.latest[row]
         if special is not None:
             forecast = on_test_days(forecast, history, plans.rates[row, days])
-        return _replay(history, forecast, staff, setting, repeats, local)
+        if own_staff is not None:
+            staff[_OWN] = staff_on_test_days(own_staff, forecast, history)
+        paid_hours = {rule: float(hours[row, days].sum()) for rule, hours in plans.paid_hours.items()}
+        return _replay(history, forecast, staff, paid_hours, setting, repeats, local)
 
     results = [frames for own in side_by_side(replayed, rows, Grid.of(counts), local) for frames in own]
     found = {name: joined(results, name) for name in ("overall", "slots") if results}
@@ -230,9 +246,15 @@ def _backtest_part(
 
 
 def _replay(
-    history: Counts, forecast: Forecast, staff: dict[str, Floats], setting: Setting, repeats: int | None, local: Local
+    history: Counts,
+    forecast: Forecast,
+    staff: dict[str, Floats],
+    paid_hours: dict[str, float],
+    setting: Setting,
+    repeats: int | None,
+    local: Local,
 ) -> list[Frames]:
-    """One series' test days, end to end, under each staffing."""
+    """One series' test days, end to end, under each staffing. Those that are schedules have `paid_hours`."""
     simulator = Simulator.of(forecast, setting, "backtest", local)
     grid, seen = forecast.grid, ~np.isnan(history.values[0])
     days = grid.day_of(history.dates, len(seen))
@@ -260,11 +282,16 @@ def _replay(
             "agent_hours": agents.sum() * grid.slot,
             "days": len(seen),
         }
+        paid = {"paid_hours": paid_hours[rule]} if rule in paid_hours else {}
         label = (pl.lit(forecast.series[0]).alias("series"), pl.lit(rule).alias("rule"), pl.all())
         results.append(
-            {"overall": pl.DataFrame(summary | overall).fill_nan(None).select(*label), "slots": slots.select(*label)}
+            {
+                "overall": pl.DataFrame(summary | overall | paid).fill_nan(None).select(*label),
+                "slots": slots.select(*label),
+            }
         )
-    if shut := int(np.nansum(history.values[0][agents == 0])):
+    planned = next(iter(staff.values()))
+    if shut := int(np.nansum(history.values[0][planned == 0])):
         notices.warn(
             f"In series {forecast.series[0]}, {shut:,} test arrivals came in slots that were planned as closed. "
             "They wait for the next staffed slot."

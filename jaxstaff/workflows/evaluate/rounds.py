@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -11,6 +11,7 @@ from jaxstaff.common import units
 from jaxstaff.runtime.devices import Local
 from jaxstaff.tables.counts import Counts
 from jaxstaff.workflows.base.arrays import Floats
+from jaxstaff.workflows.evaluate.shifts import on_shifts
 from jaxstaff.workflows.fit.estimation import fit_part
 from jaxstaff.workflows.fit.method import FitMethod
 from jaxstaff.workflows.forecast.result import Forecast
@@ -20,6 +21,9 @@ from jaxstaff.workflows.history.folds import Split
 from jaxstaff.workflows.options.setting import Setting
 from jaxstaff.workflows.plan.rules import whole_agents
 
+if TYPE_CHECKING:
+    from jaxstaff.workflows.schedule.terms import Terms
+
 
 class Published(NamedTuple):
     """What the folds' plans said of a history's days. Arrays have the shape of its values.
@@ -27,6 +31,7 @@ class Published(NamedTuple):
     Attributes:
         counts: the history. For dated plans it has its holidays.
         agents: by rule. NaN marks the days that no plan staffs.
+        paid_hours: by rule, for each series and day, if the plans were turned into shifts.
         rates: the arrivals per hour that were foreseen.
         latest: for each series that was ever planned, its last forecast.
         statuses: each series' `status` in the last fold, and whether it had a `best` model.
@@ -34,6 +39,7 @@ class Published(NamedTuple):
 
     counts: Counts
     agents: dict[str, Floats]
+    paid_hours: dict[str, Floats]
     rates: Floats
     latest: dict[int, Forecast]
     statuses: pl.DataFrame
@@ -46,9 +52,13 @@ def published(
     method: FitMethod,
     setting: Setting,
     rules: Sequence[str],
+    terms: "Terms | None",
     local: Local,
 ) -> Published:
-    """Plan each fold from its training days alone: by the week, or with `special` days for its dates."""
+    """Plan each fold from its training days alone: by the week, or with `special` days for its dates.
+
+    With the `terms` of shifts, the agents are those whom each plan's schedule has serving.
+    """
     if special is None:
         folds = split.folds(counts)
         forecasts: Iterable[Forecast] = (
@@ -66,6 +76,7 @@ def published(
         ]
         forecasts = dated_in_turn(jobs, special, method, local)
     agents = {rule: np.full(counts.values.shape, np.nan) for rule in rules}
+    paid_hours: dict[str, Floats] = {rule: np.zeros(counts.values.shape[:2]) for rule in rules if terms is not None}
     rates = np.zeros(counts.values.shape)
     latest: dict[int, Forecast] = {}
     for fold, forecast in zip(folds, forecasts, strict=True):
@@ -77,10 +88,18 @@ def published(
         series, when = np.nonzero(planned)
         rates[series, when] = forecast.rates[series, day[when]]
         for rule in rules:
-            agents[rule][series, when] = whole_agents(forecast, setting, rule, local)[series, day[when]]
+            planned_agents = whole_agents(forecast, setting, rule, local)
+            agents[rule][series, when] = planned_agents[series, day[when]]
+            if terms is None:
+                continue
+            for row in np.unique(series).tolist():
+                staffed = on_shifts(forecast.select(row, row + 1), planned_agents[row], setting, rule, terms, local)
+                own = staffed.forecast.grid.day_of(counts.dates, len(fold.test))[planned[row]]
+                agents[rule][row, planned[row]] = np.where(own[:, None] >= 0, staffed.agents[own], 0)
+                paid_hours[rule][row, planned[row]] = np.where(own >= 0, staffed.paid_hours[own], 0)
         latest |= dict.fromkeys(np.flatnonzero(forecast.fitted).tolist(), forecast)
     alone = {row: own.select(row, row + 1, history=False) for row, own in latest.items()}
-    return Published(counts, agents, rates, alone, forecast.models.select("series", "status", "best"))
+    return Published(counts, agents, paid_hours, rates, alone, forecast.models.select("series", "status", "best"))
 
 
 def on_test_days(forecast: Forecast, history: Counts, rates: Floats) -> Forecast:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import polars as pl
@@ -16,6 +16,7 @@ from jaxstaff.options.staffing import DemandOptions, TargetOptions, TuningOption
 from jaxstaff.runtime.devices import Local
 from jaxstaff.runtime.parts import Execution, Frames, joined
 from jaxstaff.workflows.base.result import Result, workflow
+from jaxstaff.workflows.evaluate.shifts import on_shifts, terms_of
 from jaxstaff.workflows.evaluate.staff_file import read_staff
 from jaxstaff.workflows.forecast.result import Forecast
 from jaxstaff.workflows.forecast.source import forecast_of
@@ -27,6 +28,9 @@ from jaxstaff.workflows.plan.review import review
 from jaxstaff.workflows.plan.rules import whole_agents
 from jaxstaff.workflows.simulator.driver import Simulator, side_by_side
 from jaxstaff.workflows.simulator.replicate import measure
+
+if TYPE_CHECKING:
+    from jaxstaff.workflows.schedule.terms import Terms
 
 # The options that only shape a staffing. A service level also sets the time that is reported on.
 _ONLY_STAFF = [
@@ -58,7 +62,8 @@ class _Part:
 def simulate(data: Any, **options: Unpack[SimulateOptions]) -> Simulation:
     """Simulate a plan, or your own staffing, on the fitted model's arrivals.
 
-    Without a plan or `staff`, the agents are those that the `rule` gives for the targets.
+    Without a plan or `staff`, the agents are those that the `rule` gives for the targets. With `shifts`, they
+    are those whom the plan's schedule has serving.
 
     Args:
         data: a `Plan`, whose service and patience are the defaults; or anything that `jaxstaff.plan` takes.
@@ -76,7 +81,10 @@ def simulate(data: Any, **options: Unpack[SimulateOptions]) -> Simulation:
     else:
         remedy = "" if staff is not None else "; simulate plan.fit to plan afresh"
         idle(options, _ONLY_STAFF, f"on a staffing that is given{remedy}")
-    idle(options, ["shrinkage"], "on a simulation, which runs the agents who serve")
+    if (terms := terms_of(options)) is None:
+        idle(options, ["shrinkage"], "on a simulation, which runs the agents who serve")
+    elif staff is not None:
+        raise InputError("Give either a staffing to simulate or --shifts to cover the plan with, not both.")
     forecast = forecast_of(data, options, execution)
     agents = read_staff(staff, forecast) if staff is not None else plan.agents if plan else None
     size = execution.simulated_part_size()(len(forecast.series))
@@ -88,7 +96,9 @@ def simulate(data: Any, **options: Unpack[SimulateOptions]) -> Simulation:
         for first in range(0, len(forecast.series), size)
         if forecast.fitted[first : first + size].any()
     ]
-    task = partial(_simulate_part, setting=setting, rule=rule, replications=count, infinite=given["infinite"])
+    task = partial(
+        _simulate_part, setting=setting, rule=rule, terms=terms, replications=count, infinite=given["infinite"]
+    )
     results = execution.run("Simulate", task, parts)
     totals = joined(results, "totals")
     for row in totals.head(5).iter_rows(named=True):
@@ -103,16 +113,28 @@ def simulate(data: Any, **options: Unpack[SimulateOptions]) -> Simulation:
 
 
 def _simulate_part(
-    part: _Part, *, setting: Setting, rule: str | None, replications: int, infinite: bool, local: Local
+    part: _Part,
+    *,
+    setting: Setting,
+    rule: str | None,
+    terms: "Terms | None",
+    replications: int,
+    infinite: bool,
+    local: Local,
 ) -> Frames:
     forecast = part.forecast
     agents = whole_agents(forecast, setting, str(rule), local) if part.agents is None else part.agents
-    if part.staffed_by is not None:
+    if part.staffed_by is not None and terms is None:
         # The days that are drawn are those that were staffed for.
         forecast = review(forecast, setting, part.staffed_by).forecast
 
     def simulated(row: int) -> Frames:
-        return _simulate_series(forecast.select(row, row + 1), agents[row], setting, replications, infinite, local)
+        own = forecast.select(row, row + 1)
+        if terms is None:
+            return _simulate_series(own, agents[row], setting, replications, infinite, local)
+        staffed = on_shifts(own, agents[row], setting, str(part.staffed_by), terms, local)
+        frames = _simulate_series(staffed.forecast, staffed.agents, setting, replications, infinite, local)
+        return frames | {"totals": frames["totals"].with_columns(paid_hours=staffed.paid_hours.sum())}
 
     results = side_by_side(simulated, np.flatnonzero(forecast.fitted).tolist(), forecast.grid, local)
     return {name: joined(results, name) for name in ("slots", "totals")}

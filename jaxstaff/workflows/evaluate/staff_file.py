@@ -1,5 +1,6 @@
 """A user's own staffing, from a table such as `plan.csv`."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,24 +8,39 @@ import polars as pl
 
 from jaxstaff.common import notices, units
 from jaxstaff.common.errors import InputError
+from jaxstaff.tables.counts import Counts
 from jaxstaff.tables.numbers import read_numbers
 from jaxstaff.tables.sheet import Sheet
 from jaxstaff.tables.sources import open_sheet
 from jaxstaff.tables.times import read_clock, read_times
 from jaxstaff.workflows.base.arrays import Floats
 from jaxstaff.workflows.base.grid import EVERY_DAY, Grid
+from jaxstaff.workflows.base.result import Result
+from jaxstaff.workflows.evaluate.schedule_file import is_schedule, read_schedule
 from jaxstaff.workflows.forecast.result import Forecast
+from jaxstaff.workflows.schedule.labels import filled_columns, series_names
+
+
+def open_staff(source: Any) -> Sheet:
+    """The table in a path, a frame or a result."""
+    return open_sheet(source.table if isinstance(source, Result) else source, None)
 
 
 def read_staff(source: Any, forecast: Forecast) -> Floats:
     """Agents of shape (series, days, slots), from `start`, `agents`, and perhaps `series`, and `date` or `day`.
 
     Without one of those, a row holds for all. Each open slot of a fitted series must have one.
+    A schedule, or its table, gives the agents whom its shifts have serving.
     """
-    sheet, grid = open_sheet(source, None), forecast.grid
+    sheet, grid = open_staff(source), forecast.grid
+    if is_schedule(sheet):
+        return read_schedule(sheet, forecast)
     named = {name.lower(): name for name in sheet.frame.columns}
     if not {"start", "agents"} <= named.keys():
-        raise InputError(f"--staff {sheet.title} needs the columns start and agents; series, date and day may follow.")
+        raise InputError(
+            f"--staff {sheet.title} needs the columns start and agents, or start, end and people; "
+            "series, date and day may follow."
+        )
     agents = read_numbers(sheet, named["agents"], None, "number of agents")
     sheet.refuse((agents % 1 != 0).fill_null(True), named["agents"], "is not a whole number of agents")
     slot = (read_clock(sheet, named["start"], False, None)["second"] - grid.start) / grid.interval
@@ -52,6 +68,20 @@ def read_staff(source: Any, forecast: Forecast) -> Floats:
             "Write 0 for no agents."
         )
     return np.nan_to_num(staff)
+
+
+def staff_on_test_days(sheet: Sheet, forecast: Forecast, history: Counts) -> Floats:
+    """The agents of shape (days, slots) that `sheet` gives on the days of one series' `history`."""
+    named = filled_columns(sheet)
+    if "series" in named:
+        sheet = sheet.keep(series_names(sheet, named) == forecast.series[0])
+        if sheet.frame.is_empty():
+            raise InputError(f"--staff {sheet.title} has no row for series {forecast.series[0]!r}.")
+    days = forecast.grid.day_of(history.dates, history.values.shape[1])
+    if history.dates is None:
+        return read_staff(sheet, forecast)[0, days]
+    rates = forecast.rates[:, days]
+    return read_staff(sheet, replace(forecast, grid=forecast.grid.on(history.dates), rates=rates, listed=rates > 0))[0]
 
 
 def _on_dates(rows: pl.DataFrame, sheet: Sheet, column: str, grid: Grid) -> pl.DataFrame:

@@ -13,9 +13,8 @@ from jaxstaff.workflows.options.goals import scheduled
 from jaxstaff.workflows.options.setting import Setting
 from jaxstaff.workflows.schedule.problem import Problem
 from jaxstaff.workflows.schedule.program import Values
-from jaxstaff.workflows.schedule.requirement import Mask, Whole
+from jaxstaff.workflows.schedule.requirement import Mask, Whole, serving
 from jaxstaff.workflows.schedule.service import Service
-from jaxstaff.workflows.schedule.shrinkage import serving
 from jaxstaff.workflows.schedule.solving import Aim, Solved, solve_blocks, together
 from jaxstaff.workflows.schedule.terms import Terms
 from jaxstaff.workflows.simulator.driver import Simulator

@@ -10,18 +10,18 @@ from jaxstaff.common import units
 from jaxstaff.runtime.devices import Local
 from jaxstaff.runtime.parts import Frames
 from jaxstaff.tables.counts import weekdays
-from jaxstaff.workflows.base.arrays import ratio
+from jaxstaff.workflows.base.arrays import Floats, ratio
 from jaxstaff.workflows.base.grid import EVERY_DAY
 from jaxstaff.workflows.forecast.result import Forecast
 from jaxstaff.workflows.options.goals import scheduled
 from jaxstaff.workflows.options.setting import Setting
+from jaxstaff.workflows.plan.review import review
 from jaxstaff.workflows.schedule.overall import meet_overall
 from jaxstaff.workflows.schedule.problem import Problem
 from jaxstaff.workflows.schedule.remarks import remark
-from jaxstaff.workflows.schedule.requirement import Requirement, Whole
+from jaxstaff.workflows.schedule.requirement import Requirement, serving
 from jaxstaff.workflows.schedule.service import Service
 from jaxstaff.workflows.schedule.shifts import Shifts
-from jaxstaff.workflows.schedule.shrinkage import serving
 from jaxstaff.workflows.schedule.solving import Aim, Solved, solve_blocks, together
 from jaxstaff.workflows.schedule.tables import tables_of
 from jaxstaff.workflows.schedule.terms import Terms
@@ -41,10 +41,11 @@ class PlannedPart:
 
 
 class Staffed(NamedTuple):
-    """A schedule's `frames`, the `agents` that it has serving in each slot, and its `paid_hours` on each day."""
+    """A schedule's `frames`, the `agents` that it has serving in each slot of `forecast`, and daily `paid_hours`."""
 
+    forecast: Forecast
     frames: Frames
-    agents: Whole
+    agents: Floats
     paid_hours: np.ndarray
 
 
@@ -62,18 +63,23 @@ def for_shifts(forecast: Forecast, shifts: Shifts) -> Forecast:
     return replace(forecast, grid=replace(forecast.grid, days=days), **by_slot)
 
 
-def schedule_part(part: PlannedPart, *, setting: Setting, terms: Terms, local: Local) -> Frames:
+def schedule_part(part: PlannedPart, *, setting: Setting, rule: str, terms: Terms, local: Local) -> Frames:
     """The tables of one series' schedule."""
-    return staff_by_shifts(part.forecast, part.agents, setting, terms, local).frames
+    return staff_by_shifts(part.forecast, part.agents, setting, rule, terms, local).frames
 
 
-def staff_by_shifts(forecast: Forecast, agents: np.ndarray, setting: Setting, terms: Terms, local: Local) -> Staffed:
-    """Schedule the planned `agents` of a forecast's one series, which has been through `for_shifts`."""
+def staff_by_shifts(
+    forecast: Forecast, agents: np.ndarray, setting: Setting, rule: str, terms: Terms, local: Local
+) -> Staffed:
+    """Schedule the planned `agents` of a forecast's one series, which `rule` gave."""
+    reviewed = review(forecast, setting, rule)
+    correction = reviewed.batches(setting, local)[0].demand.correction
+    forecast = for_shifts(reviewed.forecast, terms.shifts)
     is_open = forecast.rates[0] > 0
     planned = np.broadcast_to(agents, is_open.shape).astype(np.int64)
     requirement = Requirement(forecast.series[0], forecast.grid, planned, is_open, forecast.listed[0])
     problem = Problem.of(requirement, terms.shifts, setting.shrinkage, terms.workforce)
-    service, required = Service(forecast, setting, local), problem.required
+    service, required = Service(forecast, correction, setting, local), problem.required
     simulated: dict[str, float] = {}
     if terms.overall:
         simulator = Simulator.of(forecast, setting, "schedule", local)
@@ -98,7 +104,7 @@ def staff_by_shifts(forecast: Forecast, agents: np.ndarray, setting: Setting, te
     totals = {"arrivals": float(service.arrivals.sum())} | means | simulated
     frames["totals"] = frames["totals"].hstack(pl.DataFrame([totals]).fill_nan(None))
     remark(problem, solved.roster, frames, terms.gap)
-    return Staffed(frames, staff.reshape(planned.shape), _paid_by_day(problem, solved))
+    return Staffed(forecast, frames, staff.reshape(planned.shape).astype(float), _paid_by_day(problem, solved))
 
 
 def _cover(problem: Problem, service: Service) -> Aim:

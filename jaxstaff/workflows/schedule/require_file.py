@@ -8,11 +8,11 @@ import polars as pl
 from jaxstaff.common import notices, units
 from jaxstaff.common.errors import InputError
 from jaxstaff.tables.numbers import read_numbers
-from jaxstaff.tables.records import UNNAMED
 from jaxstaff.tables.sheet import Sheet
 from jaxstaff.tables.sources import open_sheet
-from jaxstaff.tables.times import read_clock, read_times
+from jaxstaff.tables.times import read_clock
 from jaxstaff.workflows.base.grid import EVERY_DAY, Grid
+from jaxstaff.workflows.schedule.labels import day_keys, filled_columns, series_names
 from jaxstaff.workflows.schedule.requirement import Requirement
 
 _MOST_AGENTS, _MOST_DAYS = 10**6, 1100
@@ -27,7 +27,7 @@ def read_requirements(source: Any, interval: int | None, *, with_shrinkage: bool
         with_shrinkage: whether shrinkage will be added, so that a column `scheduled` need not be pointed out.
     """
     sheet = open_sheet(source, None)
-    named = {name.lower(): name for name in sheet.frame.columns if sheet.frame[name].count()}
+    named = filled_columns(sheet)
     if not {"start", "agents"} <= named.keys():
         raise InputError(
             f"--require {sheet.title} needs the columns start and agents, and may have date, day and series."
@@ -45,31 +45,6 @@ def read_requirements(source: Any, interval: int | None, *, with_shrinkage: bool
     return [
         _requirement(str(name), own, sheet, interval) for (name,), own in rows.group_by("series", maintain_order=True)
     ]
-
-
-def series_names(sheet: Sheet, named: dict[str, str]) -> pl.Series:
-    """Each row's series. `named` gives the sheet's columns by their names in lower case."""
-    if "series" not in named:
-        return pl.repeat(UNNAMED, len(sheet.frame), eager=True)
-    names = sheet.frame[named["series"]].cast(pl.String)
-    sheet.refuse(names.is_null(), named["series"], "names no series")
-    # CSV output guards a name such as =1+1 with an apostrophe.
-    return names.str.replace(r"^'([=+\-@])", "$1")
-
-
-def day_keys(sheet: Sheet, named: dict[str, str]) -> pl.Series:
-    """Each row's date if the sheet has dates, and otherwise its weekday or `all`."""
-    if "date" in named:
-        return read_times(sheet, [named["date"]], None)["day"].cast(pl.Date)
-    if "day" not in named:
-        return pl.repeat(EVERY_DAY, len(sheet.frame), eager=True)
-    days = sheet.frame[named["day"]].cast(pl.String).str.slice(0, 3).str.to_titlecase().replace("All", EVERY_DAY)
-    sheet.refuse(
-        ~days.is_in([*units.WEEKDAYS, EVERY_DAY]).fill_null(False),
-        named["day"],
-        "is not a weekday or all; dates go in a column named date",
-    )
-    return days
 
 
 def _requirement(name: str, rows: pl.DataFrame, sheet: Sheet, interval: int | None) -> Requirement:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from jaxstaff.workflows.base.grid import Grid
 
@@ -26,3 +26,8 @@ class Requirement:
     agents: Whole
     is_open: Mask
     listed: Mask
+
+
+def serving(working: ArrayLike, shrinkage: ArrayLike) -> Whole:
+    """The whole agents that so many `working` people give. It undoes the rounding up of a requirement."""
+    return np.floor(np.asarray(working) * (1 - np.asarray(shrinkage)) + 1e-6).astype(np.int64)

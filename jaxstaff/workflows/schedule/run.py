@@ -78,15 +78,15 @@ def check_terms(terms: Terms, setting: Setting, rule: str) -> None:
 def _of_plan(plan: Plan, terms: Terms, options: Mapping[str, Any]) -> Schedule:
     """The schedule of a `plan`. Of `options`, those that say where to compute are read."""
     check_terms(terms, plan._setting, plan.rule)
-    forecast = for_shifts(plan.forecast, terms.shifts)
+    forecast, grid = plan.forecast, for_shifts(plan.forecast, terms.shifts).grid
     rows = np.flatnonzero(forecast.fitted & forecast.rates.any((1, 2))).tolist()
     if not rows:
         raise InputError("No series has a plan with any agents, so there is nothing to schedule.")
-    parts = [PlannedPart(forecast.select(row, row + 1, history=False), plan.agents[row]) for row in rows]
+    parts = [PlannedPart(forecast.select(row, row + 1), plan.agents[row]) for row in rows]
     with notices.collecting() as heard:
-        task = partial(schedule_part, setting=plan._setting, terms=terms)
+        task = partial(schedule_part, setting=plan._setting, rule=plan.rule, terms=terms)
         results = Execution.of(options).run("Schedule", task, parts)
-    result = _assembled(results, plan, terms, {forecast.series[row]: forecast.grid for row in rows})
+    result = _assembled(results, plan, terms, {forecast.series[row]: grid for row in rows})
     return replace(result, notices=tuple(heard))
 
 

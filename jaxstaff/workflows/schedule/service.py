@@ -1,12 +1,14 @@
 """The service that the fitted model predicts for one series under any staff."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import jax
 import numpy as np
 
 from jaxstaff.runtime.devices import Local
+from jaxstaff.staffing.demand import Correction
 from jaxstaff.staffing.inversion import Queue, mixed_queue
 from jaxstaff.workflows.base.batching import over_series
 from jaxstaff.workflows.forecast.demands import batches
@@ -21,7 +23,7 @@ _AMPLE = 4
 
 
 class Service:
-    """The over-dispersed formulas of a forecast's one series. Arrays by slot are flat.
+    """The over-dispersed formulas of a forecast's one series, with its plan's correction. Arrays by slot are flat.
 
     Attributes:
         limits: the upper limits on waiting that the formulas can follow, by their names in `Performance`.
@@ -29,10 +31,11 @@ class Service:
             in service.
     """
 
-    def __init__(self, forecast: Forecast, setting: Setting, local: Local) -> None:
+    def __init__(self, forecast: Forecast, correction: Correction | None, setting: Setting, local: Local) -> None:
         (batch,) = batches(forecast, setting)
-        self._demand, self._local, self._within = batch.demand, local, np.float64(setting.targets.within)
-        self._queue = over_series(mixed_queue, (batch.demand,), (), batch.demand, local)
+        self._demand = replace(batch.demand, correction=correction)
+        self._local, self._within = local, np.float64(setting.targets.within)
+        self._queue = over_series(mixed_queue, (self._demand,), (), self._demand, local)
         self.arrivals = forecast.rates.ravel() * setting.growth * forecast.grid.slot
         self.load = self._queue.load.ravel()
         self.deviation = np.sqrt(self.load + self._queue.variance.ravel())
@@ -64,7 +67,9 @@ class Service:
 
         `planned` are the plan's agents, and `shrinkage` is the share of the people working who do not serve.
         """
-        ample = np.maximum(planned, self.load + self.deviation) + _AMPLE * self.deviation
+        correction = self._demand.correction
+        stretch = 1 if correction is None else np.maximum(correction.stretch, 1)
+        ample = np.maximum(planned, self.load + self.deviation) + _AMPLE * stretch * self.deviation
         levels = levels_between(lowest, ample / (1 - shrinkage))
         # The agents whom people give are rounded down, which loses about a half.
         agents = np.maximum(levels * (1 - shrinkage) - (0.5 if shrinkage else 0), 0.1)

@@ -6,9 +6,6 @@ breaks itself, and only the rest of the shrinkage may raise the requirement. Unp
 
 import math
 
-import numpy as np
-from numpy.typing import ArrayLike
-
 from jaxstaff.workflows.schedule.blocks import Block
 from jaxstaff.workflows.schedule.cover import Cover
 from jaxstaff.workflows.schedule.highs import Solver
@@ -26,11 +23,6 @@ def beyond_breaks(shrinkage: float, agents: Whole, blocks: list[Block], shifts: 
         return shrinkage
     rest = 1 - (1 - shrinkage) / (1 - _paid_break_share(agents, blocks, shifts, timeline))
     return max(math.ceil(rest * 10**_DIGITS - 1e-6), 0) / 10**_DIGITS
-
-
-def serving(working: ArrayLike, shrinkage: ArrayLike) -> Whole:
-    """The whole agents that so many `working` people give. It undoes the rounding up of a requirement."""
-    return np.floor(np.asarray(working) * (1 - np.asarray(shrinkage)) + 1e-6).astype(np.int64)
 
 
 def _paid_break_share(agents: Whole, blocks: list[Block], shifts: Shifts, timeline: Timeline) -> float:

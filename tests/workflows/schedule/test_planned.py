@@ -60,7 +60,7 @@ def test_one_profile_is_written_out_as_a_week_for_tours(planned):
 def waiting_by_level(planned, most):
     """The arrivals who wait in each slot at each staff up to `most`, by the kernel alone."""
     table = planned.table
-    service = Service(planned.forecast, planned._setting, Local())
+    service = Service(planned.forecast, None, planned._setting, Local())
     variance = service.deviation**2 - service.load
     levels = np.maximum(np.arange(most + 1.0), 1e-9)[:, None]
     found = js.queueing.mixed_erlang(levels, table["load"].to_numpy()[None], variance[None])
@@ -117,8 +117,8 @@ def test_overall_repairs_what_the_formulas_miss(planned, overall, monkeypatch):
     """Formulas that see a load 8% too low must be overruled by the simulation."""
     honest = Service.__init__
 
-    def hopeful(self, forecast, setting, local):
-        honest(self, replace(forecast, rates=0.92 * forecast.rates), setting, local)
+    def hopeful(self, forecast, *others):
+        honest(self, replace(forecast, rates=0.92 * forecast.rates), *others)
 
     monkeypatch.setattr(Service, "__init__", hopeful)
     repaired = js.schedule(planned, shifts=WITH_BREAKS, overall=True)
