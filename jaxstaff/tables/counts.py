@@ -76,6 +76,8 @@ class Counts:
     _open: NDArray[np.bool_] | None = None
     # Whether the values are daily totals spread by a shape, and so lack the chance variation of real counts.
     _shaped: bool = False
+    # Once that variation is drawn, the values as they were before.
+    _expected: NDArray[np.floating] | None = None
     _account: Account | None = field(default=None, compare=False)
 
     @property
@@ -149,6 +151,7 @@ class Counts:
             series=self.series[series],
             dates=dates,
             _handle_time=cut(self._handle_time),
+            _expected=cut(self._expected),
             _parts=cut(self._parts),
             _log=log,
         )

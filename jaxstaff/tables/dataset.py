@@ -14,6 +14,7 @@ from jaxstaff.tables import columns, limits
 from jaxstaff.tables.counts import Counts
 from jaxstaff.tables.options import ReadOptions
 from jaxstaff.tables.reader import read_with, survey
+from jaxstaff.tables.shape import with_chance
 from jaxstaff.tables.sheet import Sheet
 from jaxstaff.tables.sources import files_in, typed
 from jaxstaff.tables.survey import Survey
@@ -51,7 +52,7 @@ class ParquetPart:
             return self.load()
 
     def load(self) -> Counts:
-        return read_with(self.sheet(), self.options, self.among)
+        return with_chance(read_with(self.sheet(), self.options, self.among))
 
     def sheet(self) -> Sheet:
         name = pl.col(self.column)
@@ -120,6 +121,7 @@ def open_history(
         if size is not None and (parts := _parquet_parts(data, reading, size)):
             return None, parts
         counts = read_with(data, reading)
+    counts = with_chance(counts)
     series = len(counts.series)
     step = series if size is None else size(series)
     return counts, [counts._select(slice(first, first + step)) for first in range(0, series, step)]

@@ -257,5 +257,6 @@ def resample(counts: Counts, interval: int) -> Counts:
         start=start,
         _handle_time=handle,
         _parts=parts[window],
+        _expected=None if counts._expected is None else parts_of(counts._expected).sum(3)[window],
         _open=slot_open,
     )

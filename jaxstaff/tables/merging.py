@@ -22,7 +22,7 @@ def merged(one: Counts, other: Counts) -> Counts:
     order = np.argsort(dates)
     arrays: dict[str, Any] = {
         name: np.concatenate([getattr(one, name), getattr(other, name)], 1)[:, order]
-        for name in ("values", "_handle_time", "_parts")
+        for name in ("values", "_handle_time", "_parts", "_expected")
         if getattr(one, name) is not None
     }
     if one._log is not None:

@@ -1,5 +1,6 @@
 """Daily totals, spread over the day by the shares in a file."""
 
+import zlib
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -84,3 +85,24 @@ def spread_over_day(totals: Counts, shape: Shape) -> Counts:
     values = totals.values * shares
     handle = None if totals._handle_time is None else np.broadcast_to(totals._handle_time, values.shape).copy()
     return replace(totals, values=values, interval=shape.interval, start=shape.start, _handle_time=handle, _shaped=True)
+
+
+def with_chance(counts: Counts) -> Counts:
+    """Shaped totals as counts that such days could have had. Any other history is returned as it is.
+
+    Given a day's total, Poisson arrivals fall into its slots as a multinomial draw. The drawn history so has the real
+    days' variation and, within a day, that of chance, and every model and replay can take it as it takes real counts.
+    Each series has its own fixed seed.
+    """
+    if not counts._shaped:
+        return counts
+    whole = counts._with_holidays and with_chance(counts._with_holidays)
+    expected = np.nan_to_num(counts.values)
+    totals = expected.sum(2, keepdims=True)
+    shares = expected / np.where(totals > 0, totals, 1)
+    drawn = np.empty_like(expected)
+    for row, name in enumerate(counts.series):
+        rng = np.random.default_rng(zlib.crc32(name.encode()))
+        drawn[row] = rng.multinomial(np.round(totals[row, :, 0]).astype(np.int64), shares[row])
+    values = np.where(np.isnan(counts.values), np.nan, drawn)
+    return replace(counts, values=values, _expected=counts.values, _shaped=False, _with_holidays=whole)

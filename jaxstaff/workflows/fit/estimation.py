@@ -14,7 +14,7 @@ from jaxstaff.tables.counts import Counts
 from jaxstaff.workflows.fit.arranged import Arranged
 from jaxstaff.workflows.fit.method import FitMethod
 from jaxstaff.workflows.fit.models import FAMILIES, by_family
-from jaxstaff.workflows.fit.profiles import Profiles, extras
+from jaxstaff.workflows.fit.profiles import Profiles, extras, given_by_user
 from jaxstaff.workflows.fit.result import Fit
 
 
@@ -26,7 +26,7 @@ def estimate(counts: Counts, method: FitMethod, local: Local) -> Frames:
     estimated = side_by_side(steps) if history.is_small else [step() for step in steps]
     searched, grid = history.searched, history.grid
     arrays = {"rates": searched.means / grid.slot, "observed": searched.observed, "drift": searched.drift}
-    frames = Profiles(grid, counts.series, arrays | extras(counts, grid)).to_frames()
+    frames = Profiles(grid, counts.series, arrays | extras(counts, grid) | given_by_user(counts, grid)).to_frames()
     labels = pl.DataFrame({"series": counts.series, "days": np.asarray(searched.estimates.days, np.int64)})
     tables = []
     if not set(searched.models) & set(method.models):

@@ -8,7 +8,7 @@ import polars as pl
 
 from jaxstaff.common import units
 from jaxstaff.common.errors import InputError
-from jaxstaff.tables.counts import Counts
+from jaxstaff.tables.counts import Counts, weekdays
 from jaxstaff.workflows.base.arrays import Floats, ratio, sums_by_day
 from jaxstaff.workflows.base.grid import EVERY_DAY, Grid
 from jaxstaff.workflows.options.distributions import ATOMS, empirical
@@ -16,7 +16,7 @@ from jaxstaff.workflows.options.distributions import ATOMS, empirical
 _FEWEST_CALLS = 10
 
 # The arrays of shape (series, days, slots), and their values where a series has no data.
-BY_SLOT = {"rates": 0.0, "observed": 0.0, "handle": np.nan, "lowest": 0.0, "highest": 0.0}
+BY_SLOT = {"rates": 0.0, "observed": 0.0, "handle": np.nan, "lowest": 0.0, "highest": 0.0, "open": 0.0}
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,8 @@ class Profiles:
     """Arrays whose first axis is the series. Only `rates`, `observed` and `drift` are always there.
 
     By slot: `rates` per hour; `observed`, the days behind each; `handle`, the mean handle time in hours;
-    and the `lowest` and `highest` rate within the slot. By series: the `drift`, and from a call log the `service`
+    the `lowest` and `highest` rate within the slot; and 1 where the user says that it is `open`. By series: the
+    `drift`, 1 if daily totals were `shaped`, and from a call log the `service`
     times that stand for their distribution, and the mean `patience`, in hours. NaN is not known.
     """
 
@@ -96,6 +97,19 @@ def extras(counts: Counts, grid: Grid) -> dict[str, Floats]:
         found["handle"] = ratio(work, sums_by_day(calls, day, days))
     if counts._log is not None:
         found |= _from_log(counts)
+    return found
+
+
+def given_by_user(counts: Counts, grid: Grid) -> dict[str, Floats]:
+    """The arrays of `Profiles` that follow from the opening hours, and from the shape of daily totals."""
+    day, days = grid.day_of(counts.dates, counts.values.shape[1]), len(grid.days)
+    found: dict[str, Floats] = {}
+    if counts._open is not None and counts.dates is not None:
+        ever_open = sums_by_day(counts._open[None, weekdays(counts.dates)], day, days) > 0
+        found["open"] = np.repeat(ever_open, len(counts.series), 0).astype(np.float64)
+    if counts._expected is not None:
+        means = ratio(sums_by_day(counts._expected, day, days), sums_by_day(~np.isnan(counts._expected), day, days), 0)
+        found |= {"rates": means / grid.slot, "shaped": np.ones(len(counts.series))}
     return found
 
 

@@ -14,6 +14,7 @@ import polars as pl
 from jaxstaff.common import version
 from jaxstaff.common.errors import InputError
 from jaxstaff.common.files import PathLike, protect, staged
+from jaxstaff.tables.account import Account
 from jaxstaff.tables.counts import CallLog, Counts
 from jaxstaff.tables.merging import holidays_of, merged
 from jaxstaff.tables.write import write_parquet
@@ -26,7 +27,7 @@ _MANIFEST = "manifest.json"
 _TABLES = ("estimates", "profiles", "grid", "gains", "history", "calls")
 # The days that --holidays left out. The manifest's `rows` does not list them, so older readers pass them over.
 _HOLIDAY_TABLES = ("holiday_history", "holiday_calls")
-_HISTORY = {"counts": "values", "handle_time": "_handle_time", "parts": "_parts"}
+_HISTORY = {"counts": "values", "handle_time": "_handle_time", "parts": "_parts", "expected": "_expected"}
 
 
 def folder_of(path: Any) -> Path | None:
@@ -68,6 +69,8 @@ def save(path: PathLike, fit: dict[str, Any]) -> None:
         frames |= _history_frames(history)
         dates = None if history.dates is None else history.dates.astype(str).tolist()
         manifest["history"] = {"dates": dates, "profile": history.profile}
+        manifest["history"]["open"] = None if history._open is None else history._open.astype(int).tolist()
+        manifest["history"]["account"] = history._account and vars(history._account)
         if history._holidays is not None:
             left_out = holidays_of(history)
             manifest["holidays"] = {"region": history._holidays, "dates": left_out.dates.astype(str).tolist()}  # type: ignore[union-attr]
@@ -175,5 +178,7 @@ def _history(frames: dict[str, pl.DataFrame], about: dict[str, Any], profiles: P
         start=grid.start,
         dates=dates,
         profile=about["profile"],
+        _open=np.array(about["open"], bool) if about.get("open") else None,
+        _account=Account(**about["account"]) if about.get("account") else None,
         **arrays,
     )
