@@ -20,7 +20,7 @@ _SCHEDULE_FILES = {
     "tours.csv": "tours",
     "schedule-totals.csv": "totals",
 }
-_FILES = ("plan.csv", "totals.csv", "backtest.csv", *_SCHEDULE_FILES, "report.html")
+_FILES = ("plan.csv", "totals.csv", "backtest.csv", *_SCHEDULE_FILES, "plan.xlsx", "report.html")
 
 
 def check_folder(folder: PathLike, inputs: Iterable[str]) -> bool:
@@ -39,7 +39,7 @@ def check_folder(folder: PathLike, inputs: Iterable[str]) -> bool:
 
 
 def write_plan(plan: Plan, folder: PathLike, *, backtest: Backtest | None = None, title: str = "Staffing plan") -> None:
-    """Write `plan.csv`, `totals.csv`, the saved `fit` and `report.html`, and the tables of a plan's schedule.
+    """Write `plan.csv`, `plan.xlsx`, `totals.csv`, the saved `fit` and `report.html`, and a schedule's tables.
 
     Nothing appears until all is written. Other files in the folder are left alone.
 
@@ -50,6 +50,7 @@ def write_plan(plan: Plan, folder: PathLike, *, backtest: Backtest | None = None
         title: the report's heading.
     """
     from jaxstaff.report.page import render
+    from jaxstaff.report.workbook import plan_workbook
 
     backtest = backtest or plan.backtest
     place, has_fit = Path(folder), check_folder(folder, plan.fit._sources)
@@ -66,9 +67,10 @@ def write_plan(plan: Plan, folder: PathLike, *, backtest: Backtest | None = None
         home = place if place.exists() else stack.enter_context(staged(place, folder=True))
         for name, text in texts.items():
             stack.enter_context(staged(home / name)).write_text(text, encoding="utf-8")
+        stack.enter_context(staged(home / "plan.xlsx")).write_bytes(plan_workbook(plan))
         if not has_fit:
             plan.fit.save(home / "fit")
     for name in _FILES:
-        if name not in texts and (place / name).exists():
+        if name not in (*texts, "plan.xlsx") and (place / name).exists():
             notices.warn(f"{place / name} is from an earlier run, and not of this plan.")
     notices.inform(f"Wrote the plan to {folder}; open {place / 'report.html'}.")

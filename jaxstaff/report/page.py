@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from jaxstaff.common import version
-from jaxstaff.report import attention, series, shifts, wording
+from jaxstaff.report import attention, reading, series, shifts, wording
 from jaxstaff.report.html import Page
 from jaxstaff.report.wording import number, percent
 from jaxstaff.runtime.precision import in_float64
@@ -45,6 +45,7 @@ def render(plan: Plan, backtest: Backtest | None, title: str) -> str:
         for name in ranked.filter(pl.col("agent_hours") > 0)["series"][:_DETAILED]:
             page.heading(f"A closer look at {name}")
             series.sections(page, plan, name, backtest, 3)
+    reading.section(page, history)
     page.heading("Assumptions")
     page.items(wording.assumptions(plan, totals))
     page.heading("Warnings")

@@ -131,6 +131,9 @@ def _parquet_parts(data: Any, options: ReadOptions, most: Callable[[int], int]) 
     sources = [file for item in (data if isinstance(data, list | tuple) else [data]) for file in files_in(item)]
     if not sources or not all(isinstance(s, str | os.PathLike) and str(s).endswith(".parquet") for s in sources):
         return []
+    # A condition could leave a part with no rows.
+    if options.where is not None:
+        return []
     files = tuple(os.path.abspath(source) for source in sources)
     try:
         rows = {file: pl.scan_parquet(file, glob=False).select(pl.len()).collect().item() for file in files}

@@ -11,6 +11,7 @@ def test_the_folder_holds_a_self_contained_page_with_the_answer_first(planned, h
     js.write_plan(planned, tmp_path / "plan", backtest=js.backtest(history, service="5m", delay=0.05))
     assert {path.name for path in (tmp_path / "plan").iterdir()} == {
         "plan.csv",
+        "plan.xlsx",
         "totals.csv",
         "backtest.csv",
         "report.html",

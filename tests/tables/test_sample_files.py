@@ -69,3 +69,16 @@ def test_daily_totals_are_spread_by_their_shape(read):
     counts = read((FILES / "daily_totals.csv").read_text(), shape=FILES / "daily_totals_shape.csv")
     np.testing.assert_allclose(counts.values.sum((0, 1)), 13_650 * np.array([0.2, 0.35, 0.3, 0.15]))
     assert (counts.start, counts.interval) == (9 * 3600, 3600)
+
+
+def test_the_read_command_gives_the_account_and_counts_that_read_back(cli, read):
+    result = cli.run("read", FILES / "outbound_rows.csv", "--where", "status=completed", "--where", "duration!=50")
+    said = [" ".join(line.split()) for line in result.stderr.splitlines()]
+    assert {"Rows in 24", "Rows left out 16 as not matching --where", "Handle time 200 s on average"} <= set(said)
+    assert result.stdout.splitlines()[:2] == [
+        "series,date,day,start,arrivals,avg_handle_s,abandoned",
+        "all,2025-06-02,Mon,09:00,2,200.0,0",
+    ]
+    again = read(result.stdout)
+    np.testing.assert_array_equal(again.values, js.read(FILES / "outbound_rows.csv").values)
+    assert mean_handle_time(again) == 200

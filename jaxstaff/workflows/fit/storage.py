@@ -68,9 +68,12 @@ def save(path: PathLike, fit: dict[str, Any]) -> None:
     if (history := fit["_history"]) is not None:
         frames |= _history_frames(history)
         dates = None if history.dates is None else history.dates.astype(str).tolist()
-        manifest["history"] = {"dates": dates, "profile": history.profile}
-        manifest["history"]["open"] = None if history._open is None else history._open.astype(int).tolist()
-        manifest["history"]["account"] = history._account and vars(history._account)
+        manifest["history"] = {
+            "dates": dates,
+            "profile": history.profile,
+            "open": None if history._open is None else history._open.astype(int).tolist(),
+            "account": history._account and vars(history._account),
+        }
         if history._holidays is not None:
             left_out = holidays_of(history)
             manifest["holidays"] = {"region": history._holidays, "dates": left_out.dates.astype(str).tolist()}  # type: ignore[union-attr]

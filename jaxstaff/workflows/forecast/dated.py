@@ -21,6 +21,7 @@ from jaxstaff.workflows.forecast.about_mean import fit_about
 from jaxstaff.workflows.forecast.horizon import Extent
 from jaxstaff.workflows.forecast.past import Past
 from jaxstaff.workflows.forecast.result import Forecast
+from jaxstaff.workflows.forecast.slot_shares import with_steadier_slots
 from jaxstaff.workflows.forecast.special import SpecialDays
 from jaxstaff.workflows.forecast.special_ahead import closed_holidays, special_table
 from jaxstaff.workflows.forecast.window import Room, Window
@@ -57,11 +58,14 @@ def dated(window: Window, dates: Dates, special: SpecialDays, method: FitMethod)
     # An `Arrivals` whose arrays are NumPy's.
     found: Any = window.arrivals(lead)
     mean, error = found.ahead.mean[:, wanted], found.ahead.error[:, wanted]
-    if extent.until and wanted[0] == 0:
+    first = origin - found.trust.shape[1]
+    under_way = extent.until and wanted[0] == 0
+    if under_way:
         mean[:, 0], error[:, 0] = window.updated(found)
+    mean = with_steadier_slots(mean, dates, window, first)
+    if under_way:
         mean[:, 0, grid.starts < extent.until] = 0
 
-    first = origin - found.trust.shape[1]
     recent = window.observed(first, origin)
     fit = fit_about(
         counts.series, grid, window.dates[first:origin], recent, found.moving_mean, window.invalid, method, window.local

@@ -41,9 +41,7 @@ def _with_borrowed_rates(profiles: Profiles) -> dict[str, Floats]:
         return arrays
     means = plain * slot
     found = borrow_strength(means, arrays["observed"], None if given is None else given > 0)
-    if found.means is means:
-        return arrays
-    changed = ~np.isclose(found.means, means, rtol=1e-12, atol=0, equal_nan=True)
+    changed = np.abs(found.means - means) > 0
     if not changed.any():
         return arrays
     rates = np.where(changed, found.means / slot, plain)

@@ -18,7 +18,7 @@ _NEIGHBOURS = 6
 
 
 def open_slots(sums: Floats, days: Floats) -> Mask:
-    """The open slots, given the `sums` of arrivals over so many `days`. All have the shape (series, weekdays, slots)."""
+    """The open slots, given the `sums` of arrivals over so many `days`, all of shape (series, weekdays, slots)."""
     seen = days > 0
     by_time = _open_times(sums.sum(1), days.sum(1))
     expected = days * ratio(sums.sum(1), days.sum(1), 0)[:, None]

@@ -54,12 +54,13 @@ def borrow_strength(means: Floats, days: Floats, given: Mask | None = None) -> B
         return Borrowed(means, days)
     result = Borrowed(means.astype(np.float64), days.astype(np.float64))
     for chunk in np.split(rows, range(_SERIES_AT_ONCE, len(rows), _SERIES_AT_ONCE)):
-        found = _borrow(sums[chunk], result.days[chunk], None if given is None else given[chunk])
+        found = _borrow(result.means[chunk], result.days[chunk], None if given is None else given[chunk])
         result.means[chunk], result.days[chunk] = found
     return result
 
 
-def _borrow(sums: Floats, days: Floats, given: Mask | None) -> Borrowed:
+def _borrow(plain: Floats, days: Floats, given: Mask | None) -> Borrowed:
+    sums = plain * days
     is_open = open_slots(sums, days) if given is None else given & days.any(2, keepdims=True)
     exposure = days * is_open
     by_time, time_exposure = sums.sum(1), exposure.sum(1)
@@ -83,7 +84,7 @@ def _borrow(sums: Floats, days: Floats, given: Mask | None) -> Borrowed:
     weight = slot.strength / (prior * days + slot.strength)
     variance = 1 / (sums + slot.strength) + weight**2 * prior_variance + 1 / sums.sum((1, 2), keepdims=True)
     worth = np.maximum(ratio(np.ones(1), variance * means, 0), np.maximum(days, 1))
-    return Borrowed(np.where(quiet, means, ratio(sums, days, 0)), np.where(quiet, worth, days))
+    return Borrowed(np.where(quiet, means, plain), np.where(quiet, worth, days))
 
 
 def _from_neighbours(sums: Floats, days: Floats) -> Floats:

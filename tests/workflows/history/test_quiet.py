@@ -129,3 +129,17 @@ def test_a_plan_from_daily_totals_allows_for_the_days_variation():
     )
     assert ours == pytest.approx(plan.totals["service_level"][0], abs=0.05)
     assert ours == pytest.approx(0.8, abs=0.05) and erlangs < 0.7
+
+
+@pytest.mark.slow
+def test_a_dated_forecast_borrows_too_and_keeps_a_given_shape():
+    seconds = arrivals(np.tile(0.3 * OFFICE, (8, 1)), np.random.default_rng(3))
+    log = pl.DataFrame({"time": MONDAY + (1000 * seconds).astype("m8[ms]")})
+    table = js.forecast(log, ahead="2025-07-28..2025-08-03", open="mon-fri 08:00-18:00, sat 09:00-13:00").table
+    truth = 0.3 * OFFICE[OFFICE > 0]
+    assert len(table) == len(truth)
+    assert np.sqrt(np.mean((table["arrivals"].to_numpy() - truth) ** 2)) < 0.6 * np.sqrt(truth.mean() / 8)
+
+    table = js.forecast(FILES / "daily_totals.csv", shape=FILES / "daily_totals_shape.csv", ahead="1w").table
+    days = table["arrivals"].to_numpy().reshape(7, 4)
+    np.testing.assert_allclose(days / days.sum(1, keepdims=True), [[0.2, 0.35, 0.3, 0.15]] * 7)
