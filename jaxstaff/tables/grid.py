@@ -45,12 +45,24 @@ def distinct_series(records: Records) -> tuple[tuple[str, ...], NDArray[np.int64
     """The series in order of first appearance, and each row's position among them."""
     runs = records.frame["series"].rle().struct.unnest()
     names = runs["value"].unique(maintain_order=True)
+    check_names(names)
+    codes = runs["value"].cast(pl.Enum(names)).to_physical().to_numpy().astype(np.int64)
+    return tuple(names), np.repeat(codes, runs["len"].to_numpy())
+
+
+def check_names(names: pl.Series) -> None:
+    """Refuse too many series, and warn of those that may be one."""
     limits.check("series", len(names), "Is --series the right column?")
     plain = names.str.normalize("NFKC").str.to_lowercase().str.strip_chars(" .")
     if len(alike := names.filter(plain.is_duplicated())):
         notices.warn(f"The series {notices.some(list(map(repr, alike)))} are spelled almost alike, and are kept apart.")
-    codes = runs["value"].cast(pl.Enum(names)).to_physical().to_numpy().astype(np.int64)
-    return tuple(names), np.repeat(codes, runs["len"].to_numpy())
+
+
+def warn_if_fractional(counts: pl.Series) -> None:
+    if (counts != counts.floor()).any():
+        notices.warn(
+            "Some counts are fractional. They are used as they stand; a forecast would hide the real variation."
+        )
 
 
 def from_slots(records: Records, changes: list[Change], options: ReadOptions) -> Counts:
@@ -88,10 +100,7 @@ def from_slots(records: Records, changes: list[Change], options: ReadOptions) ->
         _check_one_interval(counts, has_row)
         _absent_rows(counts, has_row, options)
     blank_changes(counts.values, dates, counts.start, counts.interval, changes)
-    if (rows["count"] % 1 > 0).any():
-        notices.warn(
-            "Some counts are fractional. They are used as they stand; a forecast would hide the real variation."
-        )
+    warn_if_fractional(rows["count"])
     return replace(counts, _handle_time=spread("handle") if "handle" in rows.columns else None)
 
 
@@ -126,9 +135,10 @@ def _on_the_beat(records: Records) -> Records:
 
 def _slot_grid(records: Records, options: ReadOptions) -> _Slots:
     """The grid that the records lie on. A few that do not are left out."""
-    second = records.frame["second"].to_numpy()
-    minute = ((second + 30) * (1 / 60)).astype(np.int32)
-    if (off := (np.abs(second - minute * 60) > 2) | (minute == 1440)).any():
+    second = records.frame["second"]
+    minute = (second.cast(pl.Int32).to_numpy() + 30) // 60
+    off = np.zeros(len(minute), bool) if (second == minute * 60).all() else np.abs(second.to_numpy() - minute * 60) > 2
+    if (off := off | (minute == 1440)).any():
         return _slot_grid(_without(records, off, "whole minutes (the limit is 1,440 slots a day)"), options)
     rows = np.bincount(minute)
     used = np.flatnonzero(rows)

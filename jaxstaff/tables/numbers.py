@@ -16,7 +16,7 @@ _SPELLED = (
     r"(?i)^(?:PT)?(?:(?<d>\d+) ?d[a-z]* ?)?(?:(?<h>[\d.]+) ?h[a-z]* ?)?(?:(?<m>[\d.]+) ?m(?:in[a-z]*)? ?)?"
     r"(?:(?<s>[\d.]+) ?(?:s[a-z]*)?)?$"
 )
-_LARGEST = 1e15
+LARGEST = 1e15
 _UNITS = {
     **dict.fromkeys(("ms", "millis", "milliseconds"), 0.001),
     **dict.fromkeys(("m", "min", "mins", "minute", "minutes", "minuten"), 60),
@@ -66,9 +66,9 @@ def _nameless(pattern: str) -> str:
 def read_numbers(sheet: Sheet, column: str, decimal: str | None, what: str = "count") -> pl.Series:
     """A column of finite numbers ≥ 0, null where missing."""
     values = _signed_numbers(sheet, column, decimal, what)
-    if values.count() and not 0 <= values.min() <= values.max() <= _LARGEST:  # type: ignore[operator]
+    if values.count() and not 0 <= values.min() <= values.max() <= LARGEST:  # type: ignore[operator]
         sheet.refuse(values < 0, column, f"is negative, and a {what} cannot be")
-        sheet.refuse(values > _LARGEST, column, f"is too large for a {what}")
+        sheet.refuse(values > LARGEST, column, f"is too large for a {what}")
     return values
 
 
@@ -128,7 +128,7 @@ def read_durations(sheet: Sheet, column: str, decimal: str | None, option: str =
         seconds = parsed["seconds"]
     else:
         seconds = _signed_numbers(sheet, column, decimal, "duration", mend) * _UNITS.get(("", *words(column))[-1], 1)
-    impossible = (seconds < 0) | (seconds > _LARGEST)
+    impossible = (seconds < 0) | (seconds > LARGEST)
     return seconds.set(
         sheet.excuse(impossible, column, "is negative or endless, and a duration cannot be", "cell", mend), None
     )

@@ -19,7 +19,8 @@ from jaxstaff.tables.extraction import extract
 from jaxstaff.tables.logs.tally import from_calls
 from jaxstaff.tables.opening import within_hours
 from jaxstaff.tables.options import ReadOptions
-from jaxstaff.tables.records import Records, combine
+from jaxstaff.tables.panel import read_panel
+from jaxstaff.tables.records import Gridded, Records, combine
 from jaxstaff.tables.shape import read_shape, spread_over_day
 from jaxstaff.tables.sheet import Sheet, stack
 from jaxstaff.tables.sources import files_in, open_sheet
@@ -44,17 +45,13 @@ def read_with(source: Any, options: ReadOptions, among: Survey | None = None) ->
     if not sources:
         raise InputError("No history was given; name a file of arrivals.")
     with notices.collecting() as heard, account.keeping() as kept:
-        records = _records(sources, options)
-        in_utc = options.timezone is None and records.frame["offset"][0] == 0
-        records, changes = _in_local_time(records, options)
-        if among is None:
-            counts = _counted(records, changes, options)
-        else:
-            counts = _counted(*among.beside(records, options), options)
+        found = _read_sheets(_sheets(sources, options), options, among)
+        counts = _in_asked_slots(found.counts, options)
+        if among is not None:
             counts = counts._select(slice(len(counts.series) - (counts.series[-1] == STAND_IN)))
         if options.holidays is not None:
-            counts = _without_holidays(counts, records, options.holidays)
-        _describe(counts, in_utc)
+            counts = _without_holidays(counts, found, options.holidays)
+        _describe(counts, found.in_utc)
     files = (*sources, options.exclude, options.shape)
     paths = tuple(os.path.abspath(item) for item in files if isinstance(item, str | os.PathLike))
     return replace(counts, notices=tuple(heard), _sources=paths, _account=kept)
@@ -63,7 +60,7 @@ def read_with(source: Any, options: ReadOptions, among: Survey | None = None) ->
 def survey(source: Any, options: ReadOptions) -> Survey:
     """What the other parts of a data set must know of this one."""
     with account.keeping():
-        return Survey.of(*_in_local_time(_records([source], options), options), options)
+        return Survey.of(*_in_local_time(_records(_sheets([source], options), options), options), options)
 
 
 def _in_local_time(records: Records, options: ReadOptions) -> tuple[Records, list[zones.Change]]:
@@ -72,13 +69,37 @@ def _in_local_time(records: Records, options: ReadOptions) -> tuple[Records, lis
     return zones.settle_changes(_on_kept_days(records, options), options.timezone)
 
 
-def _records(sources: list[Any], options: ReadOptions) -> Records:
-    """The records of all the sources. Those with the same columns are read as one."""
+def _sheets(sources: list[Any], options: ReadOptions) -> list[Sheet]:
+    """The tables in the sources. Those with the same columns are read as one."""
     alike: dict[object, list[Sheet]] = {}
     for source in sources:
         sheet = open_sheet(source, options.sheet, options.separator, tolerant=True)
         alike.setdefault((tuple(sheet.frame.schema.items()), sheet.unit), []).append(sheet)
-    records = combine([extract(stack(sheets), options) for sheets in alike.values()])
+    return [stack(sheets) for sheets in alike.values()]
+
+
+def _read_sheets(sheets: list[Sheet], options: ReadOptions, among: Survey | None) -> Gridded:
+    """The counts on the data's own grid, by the short cut if the one sheet is a plain panel."""
+    panel = None
+    if len(sheets) == 1 and among is None:
+        panel = read_panel(sheets[0], options, lambda first: _gridded([first], options, None))
+    return panel or _gridded(sheets, options, among)
+
+
+def _gridded(sheets: list[Sheet], options: ReadOptions, among: Survey | None) -> Gridded:
+    records = _records(sheets, options)
+    in_utc = options.timezone is None and records.frame["offset"][0] == 0
+    records, changes = _in_local_time(records, options)
+    days = records.frame["day"]
+    if among is not None:
+        records, changes = among.beside(records, options)
+    counts = (from_calls if records.is_log else grid.from_slots)(records, changes, options)
+    return Gridded(counts, in_utc, days)
+
+
+def _records(sheets: list[Sheet], options: ReadOptions) -> Records:
+    """The records of all the sheets. The list is emptied, so that their text is freed before the grid is made."""
+    records = combine([extract(sheets.pop(0), options) for _ in range(len(sheets))])
     if records.frame.is_empty():
         raise InputError("The history holds no arrivals.")
     return records
@@ -93,9 +114,8 @@ def _on_kept_days(records: Records, options: ReadOptions) -> Records:
     return records.keep(keep)
 
 
-def _counted(records: Records, changes: list[zones.Change], options: ReadOptions) -> Counts:
-    """The records in slots of the requested length, within the opening hours."""
-    counts = (from_calls if records.is_log else grid.from_slots)(records, changes, options)
+def _in_asked_slots(counts: Counts, options: ReadOptions) -> Counts:
+    """The counts in slots of the requested shape and length, within the opening hours."""
     if options.shape is not None:
         if counts.interval != units.DAY:
             raise InputError("--shape spreads daily totals, and this history has times of its own; leave it out.")
@@ -105,12 +125,13 @@ def _counted(records: Records, changes: list[zones.Change], options: ReadOptions
     return counts if options.open is None else within_hours(counts, options.open)
 
 
-def _without_holidays(counts: Counts, records: Records, region: str) -> Counts:
+def _without_holidays(counts: Counts, found: Gridded, region: str) -> Counts:
     """The ordinary days. The whole history stays beside them, for a forecast to learn the holidays from."""
     assert counts.dates is not None
     whole = replace(counts, _holidays=region)
     ordinary = ordinary_days(counts.dates, region)
-    account.left_out(records.frame["day"].is_in(counts.dates[~ordinary].astype(int).tolist()).sum(), "on holidays")
+    rows = found.days.is_in(counts.dates[~ordinary].astype(int).tolist()).sum()
+    account.left_out(rows * found.copies, "on holidays")
     return replace(whole._select(days=ordinary), _with_holidays=whole)
 
 

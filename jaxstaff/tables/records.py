@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from jaxstaff.common.errors import InputError
 from jaxstaff.tables.columns import is_none
+from jaxstaff.tables.counts import Counts
 from jaxstaff.tables.filters import conditions
 from jaxstaff.tables.options import ReadOptions
 from jaxstaff.tables.sheet import Sheet
@@ -78,10 +80,21 @@ class Records:
         return self if rows.all() else replace(self, frame=self.frame.filter(rows))
 
 
+class Gridded(NamedTuple):
+    """Records as `counts`, and whether their times are `in_utc`. Each of the `days` is that of `copies` rows."""
+
+    counts: Counts
+    in_utc: bool
+    days: pl.Series
+    copies: int = 1
+
+
 def combine(parts: list[Records]) -> Records:
     """The records of several files as one."""
     if len({(part.is_log, part.ends) for part in parts}) > 1:
         raise InputError("The files mix call logs with interval counts, or start times with end times.")
+    if len(parts) == 1:
+        return parts[0]
     first = np.cumsum([0] + [len(part.files) for part in parts])
     frames = [part.frame.with_columns(pl.col("file") + int(shift)) for part, shift in zip(parts, first, strict=False)]
     files, labels = (sum((getattr(part, name) for part in parts), ()) for name in ("files", "labels"))

@@ -61,12 +61,10 @@ def settle_changes(records: Records, zone: str | None) -> tuple[Records, list[Ch
     years = range(max(first.year, 1971), min(last.year, 2100) + 1)
     zones = [zone] if zone else _USUAL
     changes = {name: [change for year in years for change in _changes(name, year)] for name in zones}
-    days = sorted({change.day for found in changes.values() for change in found})
-    near = (
-        frame.with_row_index("row").filter(pl.col("day").is_in(days))
-        if frame["day"].is_in(days).any()
-        else frame.clear().with_row_index("row")
-    )
+    every = [change for found in changes.values() for change in found]
+    early, late = min((c.start for c in every), default=0), max((c.end for c in every), default=0)
+    at_change = frame["second"].is_between(early - HOUR, late + HOUR) & frame["day"].is_in([c.day for c in every])
+    near = frame.filter(at_change).with_columns(row=at_change.arg_true())
     zone = zone or next((name for name in zones if _shows(near, changes[name], records.is_log)), None)
     second_pass = _after_fall(frame) if frame["offset"].n_unique() > 1 else []
     missing = []
