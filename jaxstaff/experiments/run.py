@@ -9,7 +9,7 @@ import polars as pl
 from jaxstaff.common.errors import InputError, choice
 from jaxstaff.common.files import PathLike
 from jaxstaff.common.toml import beside, read_toml
-from jaxstaff.experiments import cases, long_service, tails, taylor
+from jaxstaff.experiments import cases, long_service, tails, taylor, trial
 from jaxstaff.options.declaration import declared
 from jaxstaff.options.paths import from_config
 from jaxstaff.options.planning import BacktestOptions
@@ -27,6 +27,7 @@ EXPERIMENTS: dict[str, Callable[..., Iterable[dict[str, Any]]]] = {
     "rare-events": tails.rare_event_tables,
     "importance": tails.importance,
     "case-study": cases.case_study,
+    "trial": trial.trial,
 }
 
 
@@ -37,13 +38,22 @@ def reproduce(config: PathLike, **changes: Any) -> pl.DataFrame:
     if "experiment" not in options:
         raise InputError(f"{config} names no experiment; the configs for this command are in configs/papers.")
     experiment = EXPERIMENTS[choice(options.pop("experiment"), EXPERIMENTS, f"In {config}, the experiment")]
-    for name, option in declared(BacktestOptions).items():
-        if name in options:
-            options[name] = from_config(config, option, options[name])
-    if "data" in options:
-        options["data"] = beside(config, options["data"])
+    options = _located(config, options)
+    if "cases" in options:
+        options["cases"] = [_located(config, case) for case in options["cases"]]
     try:
         inspect.signature(experiment).bind(**options)
     except TypeError as error:
         raise InputError(f"{config} does not suit its experiment: {error}.") from None
     return pl.DataFrame(list(experiment(**options)), infer_schema_length=None).fill_nan(None)
+
+
+def _located(config: PathLike, options: dict[str, Any]) -> dict[str, Any]:
+    """`options` with their paths read from the config's folder."""
+    found = dict(options)
+    for name, option in declared(BacktestOptions).items():
+        if name in found:
+            found[name] = from_config(config, option, found[name])
+    if "data" in found:
+        found["data"] = beside(config, found["data"])
+    return found
