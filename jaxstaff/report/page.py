@@ -78,7 +78,12 @@ def _answer(page: Page, plan: Plan, totals: dict[str, Any]) -> None:
     peak = plan.table.group_by(slot, maintain_order=True).agg(pl.col("agents", "scheduled").sum())
     *when, agents, scheduled = peak.row(int(np.argmax(peak["agents"].to_numpy())))
     busiest = " ".join("at" if part == EVERY_DAY else str(part) for part in when)
-    notes = [] if margin is None else [f"90% interval {number(max(hours - margin, 0))} to {number(hours + margin)}"]
+    # A dated plan's interval is only that of the model's parameters, and would pass for the forecast's.
+    notes = (
+        []
+        if margin is None or not periodic
+        else [f"90% interval {number(max(hours - margin, 0))} to {number(hours + margin)}"]
+    )
     notes += [f"{number(totals['scheduled_hours'])} to schedule"] * (totals["scheduled_hours"] > hours)
     difference = totals["erlang_agent_hours"] / hours - 1
     page.cards(

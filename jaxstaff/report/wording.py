@@ -9,6 +9,7 @@ from jaxstaff.workflows.fit.models import MODELS
 from jaxstaff.workflows.options import goals
 from jaxstaff.workflows.options.rules import BUDGET
 from jaxstaff.workflows.plan.result import Plan
+from jaxstaff.workflows.plan.review import corrects
 
 
 def number(value: float | None) -> str:
@@ -65,7 +66,8 @@ def goal(plan: Plan) -> str:
     """What the plan is for."""
     if plan.rule == BUDGET:
         return "the budget buys the best service overall"
-    return f"in every slot {goals.describe(plan._setting.targets)}"
+    pooled = not plan.forecast.grid.periodic and corrects(plan._setting, plan.rule)
+    return f"{'on every day' if pooled else 'in every slot'} {goals.describe(plan._setting.targets)}"
 
 
 def _volume(plan: Plan) -> str:

@@ -39,8 +39,8 @@ def weekly_evidence(forecast: Forecast, history: Counts, left_out: NDArray[np.bo
         # Each weekday samples other ranks, so that together they reach the busiest days.
         picked, weights[:, :, place] = _even_sample(residuals, size, offset=(place + 0.5) / days)
         counts[:, :, place] = np.maximum(means + np.take_along_axis(residuals, picked[..., None], 1), 0)
-    by_day = (len(values), size * days)
-    return Evidence(counts.reshape(*by_day, -1), weights.reshape(by_day), bunching_of(history))  # type: ignore[arg-type]
+    by_day, bunching = (len(values), size * days), bunching_of(history, about_shape=True)
+    return Evidence(counts.reshape(*by_day, -1), weights.reshape(by_day), bunching)  # type: ignore[arg-type]
 
 
 def dated_evidence(past: Past, bunching: Bunching) -> Evidence:
@@ -68,8 +68,11 @@ def _even_sample(residuals: Floats, size: int, offset: float) -> tuple[NDArray[n
     return np.take_along_axis(np.argsort(excess, 1, kind="stable"), ranks, 1), stride * (place < count)
 
 
-def bunching_of(history: Counts) -> Bunching:
-    """How each series' arrivals fall within their slots, where the data are finer than those."""
+def bunching_of(history: Counts, *, about_shape: bool = False) -> Bunching:
+    """How each series' arrivals fall within their slots, where the data are finer than those.
+
+    `about_shape` leaves out the unevenness that a slot has every day, which a weekly plan leaves to `--sipp`.
+    """
     parts, ones = history._parts, np.ones(len(history.series))
     dispersion: Floats = ones
     hours = history.interval / units.HOUR
@@ -78,7 +81,16 @@ def bunching_of(history: Counts) -> Bunching:
         most = max(history.interval // _SHORTEST_PART, 2)
         count = max((count for count in range(2, most + 1) if fine % count == 0), default=fine)
         parts = parts.reshape(*parts.shape[:3], count, -1).sum(4) if count < fine else parts
+        parts = np.where(np.isnan(parts).any(3, keepdims=True), 0, parts)
         totals = parts.sum(3)
-        squares = np.nansum(np.einsum("sdkp,sdkp->sdk", parts, parts) - totals**2 / count, (1, 2))
-        dispersion, hours = ratio(squares, np.nansum(totals, (1, 2)) * (1 - 1 / count), 1), hours / count
+        squares, arrivals = _scatter(parts).sum(1), totals.sum(1)
+        if about_shape:
+            typical = ratio((totals**2).sum(1), arrivals, 0)
+            squares, arrivals = squares - _scatter(parts.sum(1)) * ratio(typical, arrivals, 0), arrivals - typical
+        dispersion, hours = ratio(squares.sum(1), arrivals.sum(1) * (1 - 1 / count), 1), hours / count
     return Bunching(dispersion, hours * ones)  # type: ignore[arg-type]
+
+
+def _scatter(parts: Floats) -> Floats:
+    """The sum of squares about the mean, along the last axis."""
+    return np.einsum("...p,...p->...", parts, parts) - parts.sum(-1) ** 2 / parts.shape[-1]
