@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated, Any, TypedDict
 import typer
 
 from jaxstaff.cli import config, output
-from jaxstaff.cli.cache import remember_compilations
 from jaxstaff.cli.gpus import confined
 from jaxstaff.common import units
 from jaxstaff.common.errors import InputError, choice
@@ -73,7 +72,6 @@ def _entry(command: Command, known: set[str]) -> Callable[..., None]:
             for name, option in command.options.items():
                 if option.required and name not in options:
                     raise InputError(missing(name, option))
-            remember_compilations()
             with output.notices(quiet=options.pop("quiet", False)):
                 table = command.run(confined(options))
             output.show(table, form, command.brief)

@@ -8,9 +8,9 @@ import numpy as np
 
 from jaxstaff.common import notices
 from jaxstaff.models import ArrivalModel
-from jaxstaff.numerics.compiling import quick_jit
 from jaxstaff.options.planning import SettingOptions
 from jaxstaff.runtime.devices import Local
+from jaxstaff.runtime.kernels import stored_jit
 from jaxstaff.staffing.demand import Demand
 from jaxstaff.staffing.rounding import staffed
 from jaxstaff.tables.counts import Counts
@@ -62,7 +62,7 @@ def agents_of(rule: str, demand: Demand, setting: Setting, **options: Any) -> Fl
 
 @cache
 def _compiled(rule: str, **options: Any) -> Any:
-    return quick_jit(partial(RULES[rule].staff, **options))
+    return stored_jit(partial(RULES[rule].staff, **options))
 
 
 def quiet_fit(values: Floats, interval: str, models: Any) -> Fit:

@@ -11,15 +11,15 @@ import numpy as np
 from jaxstaff.experiments.bench import agents_of, demand_of, setting_of, simulator_of
 from jaxstaff.fitting import moving_average_gains
 from jaxstaff.models import MovingAverage, Poisson
-from jaxstaff.numerics.compiling import quick_jit
 from jaxstaff.queueing import offered_load, peakedness
+from jaxstaff.runtime.kernels import stored_jit
 from jaxstaff.simulation.streams import Stamped
 from jaxstaff.workflows.options.distributions import distribution
 from jaxstaff.workflows.simulator.processes import draw_times
 from jaxstaff.workflows.simulator.replicate import measure
 
 Rows = Iterator[dict[str, Any]]
-_offered_load = quick_jit(offered_load, static_argnames="at")
+_offered_load = stored_jit(offered_load, static_argnames="at")
 
 
 def _sinusoid(rate: float, swing: float) -> np.ndarray:

@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 
 from jaxstaff import queueing
 from jaxstaff.models import DiscreteRates, GammaRates, PoissonRates
-from jaxstaff.numerics.compiling import quick_jit
+from jaxstaff.runtime.kernels import stored_jit
 from jaxstaff.simulation import importance_tail
 from jaxstaff.workflows.calculators.capacity import least_whole
 from jaxstaff.workflows.options.distributions import distribution
@@ -25,7 +25,7 @@ def capacity_tables(*, betas: Sequence[float], deltas: Sequence[float], capaciti
     The columns that the paper heads √Var hold the variance's fourth root.
     """
     methods = {"exact": queueing.backlog, "classical": queueing.classical_backlog, "robust": queueing.robust_backlog}
-    kernels = {name: quick_jit(method) for name, method in methods.items()}
+    kernels = {name: stored_jit(method) for name, method in methods.items()}
     for beta, delta, s in product(betas, deltas, capacities):
         n = brentq(lambda n, beta, delta, s: n + beta * n**delta - s, 0, s, (beta, delta, s))
         found = {name: kernel(n, n ** (2 * delta), float(s)) for name, kernel in kernels.items()}
@@ -41,7 +41,7 @@ def rare_event_tables(
 ) -> Rows:
     """Tables 1 and 2: the level a, in servers a slot, at time 1 after an empty start."""
     laws = {"poisson": PoissonRates(2.0), "two-point": DiscreteRates(jnp.array([1.0, 5.0]), jnp.array([0.75, 0.25]))}
-    invert = quick_jit(queueing.asymptotic_servers)
+    invert = stored_jit(queueing.asymptotic_servers)
     for (name, law), shape, epsilon, mean in product(laws.items(), services, epsilons, mean_services):
         servers = float(invert(law, distribution(shape, float(mean), "services"), epsilon, 1 / slots, 1.0))
         yield {
@@ -57,7 +57,7 @@ def rare_event_tables(
 def importance(*, scale: float, exponents: Sequence[float], probability: float, runs: int, seed: int = 0) -> Rows:
     """Section 4.3: each estimator beside the exact tail, for exponential rates, at the level of `probability`."""
     exact, sample = (
-        quick_jit(queueing.negative_binomial_tail),
+        stored_jit(queueing.negative_binomial_tail),
         jax.jit(importance_tail, static_argnames=("runs", "method")),
     )
     for exponent in exponents:

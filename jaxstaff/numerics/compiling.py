@@ -1,8 +1,9 @@
-"""Options for XLA's CPU compiler. Each is used only if the installed version knows it."""
+"""How code is traced and compiled for a CPU. An option is used only if the installed XLA knows it."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager
-from functools import cache, wraps
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
+from functools import cache, partial, wraps
 from typing import Any, Literal, TypeVar
 
 import jax
@@ -29,6 +30,7 @@ _OPTIONS: dict[Purpose, dict[str, Any]] = {
     "long": {},
 }
 _PURPOSE = jax.make_user_context(None)
+_QUICK_JIT: ContextVar[Callable[..., Any] | None] = ContextVar("quick_jit", default=None)
 
 
 def tracing_for(purpose: Purpose | None) -> AbstractContextManager[Any]:
@@ -79,11 +81,23 @@ def cpu_options(purpose: Purpose) -> dict[str, Any]:
     return known
 
 
-def quick_jit(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
+@contextmanager
+def compiled_by(jit: Callable[..., Any]) -> Iterator[None]:
+    """Inside this block `jit` compiles the functions of `quick_jit`. That is how a higher layer gets them stored."""
+    token = _QUICK_JIT.set(jit)
+    try:
+        yield
+    finally:
+        _QUICK_JIT.reset(token)
+
+
+def quick_jit(function: Callable[..., Any], *, static_argnames: str | Sequence[str] = ()) -> Callable[..., Any]:
     """`jax.jit` for a function that runs a few times on small arrays, and never inside another `jit`."""
-    compiled = cache(
-        lambda: jax.jit(
-            function, compiler_options=cpu_options("quick") if jax.default_backend() == "cpu" else None, **options
-        )
-    )
-    return wraps(function)(lambda *args, **kwargs: compiled()(*args, **kwargs))
+
+    @cache
+    def compiled(jit: Callable[..., Any] | None) -> Callable[..., Any]:
+        if jit is None:
+            jit = partial(jax.jit, compiler_options=cpu_options("quick") if jax.default_backend() == "cpu" else None)
+        return jit(function, static_argnames=static_argnames)
+
+    return wraps(function)(lambda *args, **kwargs: compiled(_QUICK_JIT.get())(*args, **kwargs))

@@ -1,6 +1,6 @@
 """Scalar loops that XLA compiles well, and running them over many replications or series."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxstaff.numerics.platforms import by_platform
+from jaxstaff.numerics.pytree import Real
 
 
 def at(array: Array, *indices: Array | int) -> Array:
@@ -20,6 +21,14 @@ def at(array: Array, *indices: Array | int) -> Array:
 def put(array: Array, index: Array | int, value: Array) -> Array:
     """`array` with one element or row replaced. Unlike a scatter, it can stay inside a natively compiled loop."""
     return lax.dynamic_update_index_in_dim(array, value, index, 0, allow_negative_indices=False)
+
+
+def pick(place: Array, values: Sequence[Real]) -> Array:
+    """`values[place]`, elementwise."""
+    picked = jnp.asarray(values[0])
+    for other, value in enumerate(values[1:], 1):
+        picked = jnp.where(place == other, value, picked)
+    return picked
 
 
 def over_lanes(function: Callable[[Any], Any], lanes: Any) -> Any:

@@ -88,6 +88,11 @@ def map_chunks(
     return _runner.get()(Call(kernel, take, count, shared, chunking, tuple(sorted(static.items()))))
 
 
+def current_runner() -> Callable[[Call], Any]:
+    """What `map_chunks` would now hand its call to."""
+    return _runner.get()
+
+
 @contextmanager
 def intercepting(runner: Callable[[Call], Any]) -> Iterator[None]:
     """Inside this block `runner` stands in for `Call.run`, and so sees every kernel that a workflow uses."""

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import jax
@@ -19,7 +19,8 @@ from jaxstaff.numerics.compiling import Purpose
 _CPU_BYTES = 2**27
 # The share of an accelerator's memory for one chunk. Two are in flight at once.
 ACCELERATOR_SHARE = 0.25
-_FEW = 16
+# Up to this many series are a small job, which takes longer to compile than to run.
+FEW = 16
 # Below this many items, or lanes of a simulation, an accelerator's launches should cost more than its width gains.
 # Both are estimates: see docs/scaling.md.
 _FEWEST_ITEMS, _FEWEST_LANES = 64, 1024
@@ -43,7 +44,7 @@ class Job(NamedTuple):
     items: int
     item_bytes: float
     best_on_cpu: int
-    few: int = _FEW
+    few: int = FEW
     lanes: int | None = None
     single: bool = False
 
@@ -78,11 +79,13 @@ class Local:
             that is too narrow for an accelerator.
         precision: that of the steps which stay accurate in float32. The others keep float64.
         chunk_size: the series or replications that a device takes at once. None follows its memory.
+        at_least: fewer items than this are chunked as if they were this many.
     """
 
     device: str | None = None
     precision: str = "float64"
     chunk_size: int | None = None
+    at_least: int = 0
 
     def __post_init__(self) -> None:
         written = {"32": "float32", "64": "float64"}.get(str(self.precision), self.precision)
@@ -125,6 +128,10 @@ class Local:
         first = self.devices[0]
         return first if first.platform == "cpu" else first_cpu() or first
 
+    def as_for(self, items: int) -> "Local":
+        """For a few of a job's `items`, which are to reuse the kernels that all of them had."""
+        return replace(self, at_least=items)
+
     def gains(self, job: Job) -> bool:
         """Whether `job` goes to an accelerator."""
         if not self.is_accelerator:
@@ -151,7 +158,7 @@ class Local:
         item_bytes: float,
         best_on_cpu: int,
         *,
-        few: int = _FEW,
+        few: int = FEW,
         lanes: int | None = None,
         single: bool = False,
     ) -> Chunking:
@@ -166,6 +173,7 @@ class Local:
                 it on the CPU unless a device is named.
             single: whether the kernel stays accurate in float32, and so follows the `precision`.
         """
+        count = max(count, self.at_least)
         job = Job(count, item_bytes, best_on_cpu, few, lanes, single)
         lockstep = self.gains(job)
         devices = ((self.host,) if self.is_accelerator and not lockstep else self.devices)[: max(count, 1)]

@@ -3,6 +3,7 @@
 import pickle
 import threading
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial, wraps
 from typing import Any, NamedTuple
@@ -46,14 +47,12 @@ class Kernel(NamedTuple):
 
     def executable(self, *arguments: Any) -> Compiled:
         """The executable for arguments like these: from this process, or the store, or else the compiler."""
-        leaves, structure = jax.tree.flatten(arguments)
-        types = tuple((kind.shape, str(kind.dtype), kind.weak_type) for kind in map(jax.typeof, leaves))
-        signature = (self, structure, types, identity.settings())
-        entry = _entries.setdefault(signature, _Entry())
-        with entry.lock:
-            if entry.executable is None:
-                entry.executable = self._obtain(identity.key_of(*signature), arguments)
-        return entry.executable
+        return self._entry(arguments).executable.result()
+
+    def prepare(self, *arguments: Any) -> Any:
+        """Start to compile for arguments like these. Until that is done, return the result's shapes; then None."""
+        entry = self._entry(arguments)
+        return None if entry.executable.done() else entry.shapes
 
     def lower(self, *arguments: Any) -> jax.stages.Lowered:
         """The program for arguments like these. They may be `jax.ShapeDtypeStruct`s."""
@@ -72,28 +71,49 @@ class Kernel(NamedTuple):
         with form(lockstep=self.lockstep or not on_cpu), tracing_for(self.purpose if on_cpu else None):
             return jax.jit(function).lower(*shapes)
 
-    def _obtain(self, key: str | None, arguments: Sequence[Any]) -> Compiled:
+    def _entry(self, arguments: Sequence[Any]) -> "_Entry":
+        leaves, structure = jax.tree.flatten(arguments)
+        types = tuple((kind.shape, str(kind.dtype), kind.weak_type) for kind in map(jax.typeof, leaves))
+        signature = (self, structure, types, identity.settings())
+        with _locks.setdefault(signature, threading.Lock()):
+            if signature not in _entries or _entries[signature].has_failed:
+                _entries[signature] = self._obtain(identity.key_of(*signature), arguments)
+            return _entries[signature]
+
+    def _obtain(self, key: str | None, arguments: Sequence[Any]) -> "_Entry":
         store = Store.open() if key else None
         if store and key and (content := store.read(key)):
             # Whatever is wrong with an entry, compiling replaces it.
             with suppress(Exception):
                 program, inputs, outputs = pickle.loads(content)
-                client = self.devices[0].client
-                return serialize_executable.deserialize_and_load(program, inputs, outputs, client, self.devices)
+                client, loaded = self.devices[0].client, Future[Compiled]()
+                loaded.set_result(
+                    serialize_executable.deserialize_and_load(program, inputs, outputs, client, self.devices)
+                )
+                return _Entry(loaded)
         with progress.compiling():
-            hits = _jax_cache.hits
-            executable = self._compile(arguments)
-        if store and key and _jax_cache.hits == hits:
-            # Not every back end can serialise every program.
-            with suppress(Exception):
-                store.write(key, pickle.dumps(serialize_executable.serialize(executable)))
-        return executable
+            lowered, x64 = self.lower(*arguments), jax.config.values["jax_enable_x64"]
 
-    def _compile(self, arguments: Sequence[Any]) -> Compiled:
+        def compile_and_store() -> Compiled:
+            hits = _jax_cache.hits
+            with progress.compiling(), jax.enable_x64(x64):
+                executable = self._compile(lowered, arguments)
+            if store and key and _jax_cache.hits == hits:
+                # Not every back end can serialise every program.
+                with suppress(Exception):
+                    store.write(key, pickle.dumps(serialize_executable.serialize(executable)))
+            return executable
+
+        compiler = ThreadPoolExecutor(1)
+        entry = _Entry(compiler.submit(compile_and_store), lowered.out_info)
+        compiler.shutdown(wait=False)
+        return entry
+
+    def _compile(self, lowered: jax.stages.Lowered, arguments: Sequence[Any]) -> Compiled:
         if self.devices[0].platform != "cpu":
-            return self.lower(*arguments).compile()
+            return lowered.compile()
         try:
-            return self.lower(*arguments).compile(cpu_options(self.purpose))
+            return lowered.compile(cpu_options(self.purpose))
         except jax.errors.JaxRuntimeError:
             # The other purposes lean on XLA's internals. Where a version of it refuses them, the plain program serves.
             return self._replace(purpose="long").lower(*arguments).compile()
@@ -112,12 +132,15 @@ class Kernel(NamedTuple):
         return NamedSharding(self._mesh, self._spec(place))
 
 
-class _Entry:
-    """An executable, and the lock that lets one thread obtain it while the others wait."""
+class _Entry(NamedTuple):
+    """An executable, which may still be compiling, and then the `shapes` of its result."""
 
-    def __init__(self) -> None:
-        self.lock = threading.Lock()
-        self.executable: Compiled | None = None
+    executable: Future[Compiled]
+    shapes: Any = None
+
+    @property
+    def has_failed(self) -> bool:
+        return self.executable.done() and self.executable.exception() is not None
 
 
 class _JaxCache(threading.local):
@@ -134,6 +157,8 @@ class _JaxCache(threading.local):
 
 
 _entries: dict[Any, _Entry] = {}
+# One thread obtains an entry while the others wait.
+_locks: dict[Any, threading.Lock] = {}
 _jax_cache = _JaxCache()
 jax.monitoring.register_event_listener(_jax_cache.hear)
 

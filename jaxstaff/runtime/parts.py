@@ -3,7 +3,7 @@
 from collections.abc import Callable, Generator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, nullcontext
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
@@ -58,12 +58,14 @@ class Execution:
     scheduler: Any = None
     workers: int | None = None
     checkpoint: PathLike | None = None
+    # Is shown the history that a job reads, unless that is streamed.
+    on_history: Callable[[Any], None] | None = None
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Execution":
         """The execution that these options describe. Those of other groups are passed over."""
         options = filled(RunOptions, given)
-        local = Local(**{field.name: options[field.name] for field in fields(Local)})
+        local = Local(options["device"], options["precision"], options["chunk_size"])
         scheduler, workers, checkpoint = options["scheduler"], options["workers"], options["checkpoint"]
         if scheduler is not None and workers is not None:
             raise InputError("Give --scheduler to join a cluster or --workers to start one, not both.")

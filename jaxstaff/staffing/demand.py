@@ -1,5 +1,6 @@
 """What a rule is given: the demand of one series, and the targets to meet."""
 
+import math
 from dataclasses import field
 from typing import Literal, NamedTuple
 
@@ -41,6 +42,16 @@ class Targets:
             "abandonment": self.max_abandonment,
         }
         return {name: limit for name, limit in named.items() if limit is not None}
+
+    def as_values(self) -> "Targets":
+        """The same targets with an infinite limit for each one not set, so that every kind shares a kernel.
+
+        Only the Erlang formulas take these. With no target set, it changes nothing.
+        """
+        if not self.limits and self.max_occupancy is None:
+            return self
+        given = {name: float(value) for name, value in vars(self).items() if value is not None}
+        return Targets(**(dict.fromkeys(vars(self), math.inf) | {"service_level": -math.inf} | given))
 
 
 class Correction(NamedTuple):

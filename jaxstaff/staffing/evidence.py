@@ -132,7 +132,8 @@ def _curves(past: Demand, evidence: Evidence, targets: Targets) -> _Curves:
     arrived, expected = jnp.where(known, evidence.counts, 0), jnp.where(known, past.rates * past.slot, 0)
     got = replayed(realised(past, evidence.counts), staffed(queue), targets.within, evidence.bunching)
     typical, share = _typical(queue, expected * evidence.weights[:, None])
-    said = jax.vmap(lambda agents: typical.performance(agents, targets.within))(staffed(typical))
+    by_hedge = jax.tree.map(lambda field: jnp.atleast_1d(field)[None], typical)
+    said = by_hedge.performance(staffed(typical), targets.within)
     return _Curves(
         hedges,
         promised=jnp.stack([(getattr(said, name) * share[None]).sum(1) / limit for name, limit in limits.items()]),
@@ -145,7 +146,10 @@ def _curves(past: Demand, evidence: Evidence, targets: Targets) -> _Curves:
 def _limits(targets: Targets, *, patient: bool) -> dict[str, Real]:
     """The limits on measures that the formulas can give. Without patience that is the share who wait, or wait long."""
     limits = {name: at for name, at in targets.limits.items() if patient or name in _SHARES}
-    return limits or {"delay_probability": _STAND_IN_DELAY}
+    if "delay_probability" not in limits:
+        return limits or {"delay_probability": _STAND_IN_DELAY}
+    none_is_set = jnp.isinf(jnp.array(list(limits.values()))).all()
+    return limits | {"delay_probability": jnp.where(none_is_set, _STAND_IN_DELAY, limits["delay_probability"])}
 
 
 def _typical(queue: Queue, arrivals: Slots) -> tuple[Queue, Float[Array, " stretches"]]:

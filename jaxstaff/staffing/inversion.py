@@ -1,6 +1,5 @@
 """From Erlang's measures to the agents that meet the targets."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
@@ -8,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import ndtri
 
+from jaxstaff.numerics.lanes import pick
 from jaxstaff.numerics.pytree import Carry, Real
 from jaxstaff.numerics.roots import search_root, through_root
 from jaxstaff.numerics.special import log, safe_sqrt
@@ -108,19 +108,11 @@ def _strictest_root(queue: Queue, targets: Targets, guess: Array, step: Array, f
         return jnp.where(stricter, root, best[0]), jnp.where(stricter, goal, best[1])
 
     def take_turn(goal: Array, best: Carry) -> Carry:
-        return lax.cond(_pick(goal, limits) == jnp.inf, lambda: best, lambda: search(goal, best))
+        return lax.cond(pick(goal, limits) == jnp.inf, lambda: best, lambda: search(goal, best))
 
     start = (lax.stop_gradient(floor), jnp.zeros(floor.shape, jnp.int32))
     root, binding = lax.fori_loop(jnp.int32(0), jnp.int32(len(limits)), take_turn, start)
     return through_root(_excess, (queue, targets, binding), root, floor)
-
-
-def _pick(place: Array, values: Sequence[Real]) -> Array:
-    """`values[place]`, elementwise."""
-    picked = jnp.asarray(values[0])
-    for other, value in enumerate(values[1:], 1):
-        picked = jnp.where(place == other, value, picked)
-    return picked
 
 
 @jax.jit
@@ -133,14 +125,14 @@ def _excess(agents: Array, queue: Queue, targets: Targets, goal: Array) -> Array
         # Each measure follows from the share still unanswered at some time, so one quadrature serves any goal.
         times = {"delay_probability": 0.0, "late": targets.within}
         otherwise = 0.0 if queue.patience is None else jnp.inf
-        within = _pick(goal, [times.get(name, otherwise) for name in limits])
+        within = pick(goal, [times.get(name, otherwise) for name in limits])
         s, a, patience = queue._in_service_times(agents)
         within = jnp.where(jnp.isinf(within), jnp.inf, jnp.where(jnp.isinf(within), 0, within) / queue.service)
         share = mixed_late(s, a, queue.variance, patience, within=within)
         wait = jnp.full_like(share, jnp.inf) if queue.patience is None else share * queue.patience
         found = Performance(share, share, wait, share)
     measures = found._asdict() | {"occupancy": queue.work * (1 - found.abandonment) / agents}
-    ratio = _pick(goal, [measures[name] for name in limits]) / _pick(goal, list(limits.values()))
+    ratio = pick(goal, [measures[name] for name in limits]) / pick(goal, list(limits.values()))
     return log(jnp.maximum(ratio, jnp.finfo(agents.dtype).tiny ** 0.5))
 
 

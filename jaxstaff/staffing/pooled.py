@@ -32,7 +32,7 @@ def pooled(demand: Demand, agents: Slots, targets: Targets, least: Real = 1) -> 
     if not targets.limits:
         return up
     queue, down = mixed_queue(demand), staffed(up - 1, demand.is_open, least)
-    both = jax.vmap(lambda whole: queue.performance(whole, targets.within))(jnp.stack([up, down]))
+    both = jax.lax.map(lambda whole: queue.performance(whole, targets.within), jnp.stack([up, down]))
     above, below = jnp.stack([getattr(both, name) / limit for name, limit in targets.limits.items()], 1)
     allowed = (down < up) & (below <= _WORST_SLOT).all(0)
     if demand.patience is None:

@@ -16,7 +16,7 @@ from jaxstaff.staffing.trials import Trials
 _STEPS = 24
 _COARSE = range(-_STEPS // 2, _STEPS + 1, 3)
 _SHIFTS = (0.0, -0.1, 0.1, -0.2, 0.2, -0.3, 0.3)
-_in_service = quick_jit(in_service, static_argnums=1)
+_in_service = quick_jit(in_service, static_argnames="at")
 
 
 def slope(demand: Demand, targets: Targets, trials: Trials, *, at: Reading = "average") -> Slots:
@@ -26,7 +26,7 @@ def slope(demand: Demand, targets: Targets, trials: Trials, *, at: Reading = "av
     load does not lag as its start does, and the queue that a peak leaves then calls for easing off later. What
     unevenness is left comes mostly from rounding, so all slots may also move by up to 0.3 of an agent.
     """
-    mean, variance = _in_service(demand, at)
+    mean, variance = _in_service(demand, at=at)
     following = jnp.roll(variance.ravel(), -1).reshape(variance.shape)
     # Nothing follows the last slot before closing.
     goes_on = jnp.roll(demand.is_open.ravel(), -1).reshape(variance.shape)

@@ -11,20 +11,20 @@ import polars as pl
 from jaxstaff import queueing
 from jaxstaff.common import notices, units
 from jaxstaff.common.errors import InputError
-from jaxstaff.numerics.compiling import quick_jit
 from jaxstaff.options.calculators import CapacityOptions
 from jaxstaff.options.declaration import only
 from jaxstaff.options.reading import ReadingOptions
 from jaxstaff.queueing import Backlog, Status
+from jaxstaff.runtime.kernels import stored_jit
 from jaxstaff.runtime.precision import in_float64
 from jaxstaff.workflows.base.arrays import Floats
 from jaxstaff.workflows.base.result import Result, workflow
 from jaxstaff.workflows.history import periods
 
 _METHODS = {
-    "exact": quick_jit(queueing.backlog),
-    "classical": quick_jit(queueing.classical_backlog),
-    "robust": quick_jit(queueing.robust_backlog),
+    "exact": stored_jit(queueing.backlog),
+    "classical": stored_jit(queueing.classical_backlog),
+    "robust": stored_jit(queueing.robust_backlog),
 }
 _LARGEST, _LARGEST_LAW = 1e12, 2**23
 
@@ -142,7 +142,7 @@ def _rows(demand: pl.DataFrame, method: str, chosen: Floats, found: Backlog, sha
     )
 
 
-@partial(quick_jit, static_argnames="size")
+@partial(stored_jit, static_argnames="size")
 def _law(mean: jax.Array, variance: jax.Array, capacity: jax.Array, share: jax.Array, size: int) -> jax.Array:
     return queueing.backlog_law(queueing.gamma_poisson_log_pgf(mean, variance), capacity, size).quantile(share)
 
@@ -151,7 +151,7 @@ def _quantile(mean: float, variance: float, capacity: float, share: float) -> fl
     size = 2**11
     while size <= _LARGEST_LAW:
         if size > 20 * variance / (capacity - mean) and not np.isnan(
-            found := float(_law(mean, variance, capacity, share, size))
+            found := float(_law(mean, variance, capacity, share, size=size))
         ):
             return found
         size *= 8

@@ -7,10 +7,10 @@ import polars as pl
 
 from jaxstaff.common import notices, units
 from jaxstaff.common.errors import InputError
-from jaxstaff.numerics.compiling import quick_jit
 from jaxstaff.options.calculators import Calls, ErlangOptions, Per
 from jaxstaff.options.declaration import filled
 from jaxstaff.options.staffing import TargetOptions
+from jaxstaff.runtime.kernels import stored_jit
 from jaxstaff.runtime.precision import in_float64
 from jaxstaff.staffing.inversion import Queue
 from jaxstaff.staffing.rounding import whole
@@ -19,7 +19,7 @@ from jaxstaff.workflows.options import goals
 from jaxstaff.workflows.options.idle import idle
 
 _LARGEST_LOAD = 1e9
-_agents, _performance = quick_jit(Queue.agents), quick_jit(Queue.performance)
+_agents, _performance = stored_jit(Queue.agents), stored_jit(Queue.performance)
 
 
 @workflow

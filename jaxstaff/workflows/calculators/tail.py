@@ -14,11 +14,11 @@ from jaxstaff.common import notices, units
 from jaxstaff.common.errors import InputError, choice
 from jaxstaff.models import DiscreteRates, Duration, GammaRates, PoissonRates
 from jaxstaff.models.rate_laws import RateLaw
-from jaxstaff.numerics.compiling import quick_jit
 from jaxstaff.options.calculators import TailOptions
 from jaxstaff.options.declaration import filled, only
 from jaxstaff.options.reading import ReadingOptions
 from jaxstaff.queueing.infinite_server import present_log_pgf
+from jaxstaff.runtime.kernels import stored_jit
 from jaxstaff.runtime.precision import in_float64
 from jaxstaff.workflows.base.arrays import Floats
 from jaxstaff.workflows.base.result import Result, workflow
@@ -35,8 +35,8 @@ _FEWEST_SLOTS_A_SERVICE = 2
 # A gamma law this narrow is a constant rate.
 _LEAST_CV = 1e-6
 
-_exact = jax.jit(queueing.overflow, static_argnames=("lags", "nodes"))
-_asymptotic, _asymptotic_servers = quick_jit(queueing.asymptotic_overflow), quick_jit(queueing.asymptotic_servers)
+_exact = stored_jit(queueing.overflow, static_argnames=("lags", "nodes"), purpose="long")
+_asymptotic, _asymptotic_servers = stored_jit(queueing.asymptotic_overflow), stored_jit(queueing.asymptotic_servers)
 
 
 @workflow
@@ -157,7 +157,7 @@ def _empirical(seen: Floats, variance: float) -> DiscreteRates:
     return DiscreteRates(jnp.asarray(atoms), jnp.asarray(weights / len(values)))
 
 
-@partial(quick_jit, static_argnames="lags")
+@partial(stored_jit, static_argnames="lags")
 def _moments(law: RateLaw, service: Duration, slot: float, horizon: float, lags: int) -> tuple[jax.Array, jax.Array]:
     log_pgf = present_log_pgf(law, service, slot, horizon, lags)
     return jax.value_and_grad(jax.grad(lambda theta: log_pgf(jnp.exp(theta))))(0.0)
@@ -168,7 +168,7 @@ def _staff(law: RateLaw, service: Duration, limit: float, slot: float, horizon: 
     if needed > _MEMORY * _MOST_LAGS / 8:
         raise InputError(f"A service spans more than {_MOST_LAGS // 8} slots; give the arrivals over a longer --per.")
     lags = int(min(16 ** np.ceil(np.log2(max(needed, 16)) / 4), _MOST_LAGS))
-    mean, variance = map(float, _moments(law, service, slot, horizon, lags))
+    mean, variance = map(float, _moments(law, service, slot, horizon, lags=lags))
 
     def exact(servers: float) -> float:
         nodes = 256

@@ -4,11 +4,13 @@ from collections.abc import Iterable, Mapping
 from importlib import import_module
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from jaxstaff.common import units
 from jaxstaff.common.errors import InputError, choice
 from jaxstaff.models import ArrivalModel
+from jaxstaff.models.choice import Choice
 from jaxstaff.options import catalogue
 from jaxstaff.workflows.fit.families.family import Family, Model
 
@@ -37,6 +39,15 @@ def one_model(row: dict[str, Any]) -> ArrivalModel:
 def batch_of_models(rows: pl.DataFrame, slots: int) -> ArrivalModel:
     """The models of `rows`, all of one family, as one pytree with a leading axis, for a day of `slots`."""
     return FAMILIES[rows["model"][0]].stack(rows, slots)
+
+
+def choice_of_models(rows: pl.DataFrame, slots: int) -> Choice:
+    """The models of `rows`, of any families, as one pytree with a leading axis. Its structure is always the same."""
+    modules = list(dict.fromkeys(catalogue.MODEL_MODULES.values()))
+    chosen = np.array([modules.index(catalogue.MODEL_MODULES[name]) for name in rows["model"]], np.int32)
+    absent = {name for model in MODELS.values() for name in model.parameters} - set(rows.columns)
+    rows = rows.with_columns(pl.lit(None, pl.Float64).alias(name) for name in absent)
+    return Choice(tuple(family.stack(rows, slots) for family, _ in by_family(MODELS)), chosen)  # type: ignore[arg-type]
 
 
 def written_model(options: Mapping[str, Any]) -> ArrivalModel:

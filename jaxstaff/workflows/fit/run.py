@@ -78,6 +78,8 @@ def history_in_parts(
     parting = None if size is None else (execution.simulated_part_size if simulated else execution.part_size)(size)
     history, parts = open_history(data, only(ReadingOptions, options), parting)
     notices.recall(history.notices if history else ())
+    if history and execution.on_history:
+        execution.on_history(history)
     if history is None and parts[0].needs_survey:
         # Commands cut their parts differently, and may share a checkpoint.
         found = execution.run(f"Survey-{len(parts)}", partial(_survey_frames), [Unsurveyed(part) for part in parts])

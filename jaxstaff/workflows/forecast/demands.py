@@ -13,7 +13,7 @@ from jaxstaff.common.errors import InputError
 from jaxstaff.models import Empirical
 from jaxstaff.staffing.demand import Demand
 from jaxstaff.workflows.base.arrays import Floats, ratio
-from jaxstaff.workflows.fit.models import batch_of_models, family_key
+from jaxstaff.workflows.fit.models import batch_of_models, choice_of_models, family_key
 from jaxstaff.workflows.forecast.result import Forecast
 from jaxstaff.workflows.forecast.sipp import staffed_rates
 from jaxstaff.workflows.history import variation
@@ -52,8 +52,8 @@ def one_of(demand: Demand, place: int) -> Demand:
     return jax.tree.map(lambda array: array[place], demand)
 
 
-def batches(forecast: Forecast, setting: Setting) -> list[Batch]:
-    """The demand of each fitted series."""
+def batches(forecast: Forecast, setting: Setting, *, mixed: bool = False) -> list[Batch]:
+    """The demand of each fitted series. If `mixed`, models of all families share a batch, as a `Choice`."""
     grid, staffed = forecast.grid, staffed_rates(forecast, setting.sipp)
     unknown = np.full(len(forecast.series), np.nan)
     logged = unknown if forecast.service is None else forecast.service.mean(1)
@@ -65,7 +65,7 @@ def batches(forecast: Forecast, setting: Setting) -> list[Batch]:
 
     needed = np.nan_to_num(_MEMORY * service / grid.slot + 2)
     kinds = forecast.models.select(
-        family=family_key(pl.col("model")),
+        family=pl.lit("") if mixed else family_key(pl.col("model")),
         empirical=~np.isnan(logged) & (setting.service_from != "option"),
         patient=~np.isnan(patience),
         lags=np.clip(2 ** np.ceil(np.log2(np.maximum(needed, 1))), _FEWEST_LAGS, _MOST_LAGS).astype(int),
@@ -83,7 +83,7 @@ def batches(forecast: Forecast, setting: Setting) -> list[Batch]:
 
         shape = Empirical(own(logged), own(forecast.service) / logged[rows, None]) if is_empirical else None
         demand = Demand(
-            model=batch_of_models(forecast.models[rows], grid.slots),
+            model=(choice_of_models if mixed else batch_of_models)(forecast.models[rows], grid.slots),
             rates=own(forecast.rates),
             slot=each(grid.slot),
             service=(shape or each(setting.service)).with_mean(own(service)),

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import chdtrc
 
 from jaxstaff.common import notices, units
 from jaxstaff.common.errors import InputError
@@ -57,6 +56,9 @@ def moments(values: Floats) -> tuple[Floats, Floats, NDArray[np.intp]]:
 
 def warn_if_correlated(values: Floats, series: tuple[str, ...], consequence: str) -> None:
     """The Ljung-Box test on each series of `values`, of shape (series, periods)."""
+    # SciPy is slow to import, and a plan does not need it.
+    from scipy.special import chdtrc
+
     mean, _, count = moments(values)
     centred, lags = np.nan_to_num(values - mean[:, None]), np.arange(1, max(min(_LAGS, values.shape[1] // 4), 1) + 1)
     found = np.stack([ratio((centred[:, lag:] * centred[:, :-lag]).sum(1), (centred**2).sum(1), 0) for lag in lags], 1)

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import chdtrc
 
 from jaxstaff.tables.counts import Counts
 from jaxstaff.workflows.base.arrays import Floats, ratio, sums_by_day
@@ -61,6 +60,9 @@ def taylor_law(variation: Variation) -> dict[str, Floats]:
 
 def dispersion_test(variation: Variation) -> dict[str, Floats]:
     """Fisher's test: under Poisson arrivals, Σ(count − mean)²/mean is chi-square."""
+    # SciPy is slow to import, and a plan does not need it.
+    from scipy.special import chdtrc
+
     freedom = np.where(np.isnan(variation.variances), 0, variation.observed - 1)
     statistic, total = np.nansum(freedom * ratio(variation.variances, variation.means), (1, 2)), freedom.sum((1, 2))
     return {

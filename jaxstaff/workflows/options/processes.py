@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from jaxstaff.common import units
 from jaxstaff.common.errors import InputError
@@ -18,6 +17,9 @@ def process_of(written: Any) -> UnitProcess:
     The matrix has its rows between slashes. Its diagonal holds each state's arrival rate, and the rest the
     rates of moving: `mmpp:3,2,0/1,1,1.5/0,1,0.333`.
     """
+    # SciPy is slow to import, and a plan does not need it.
+    from scipy.sparse.csgraph import connected_components
+
     if isinstance(written, UnitProcess):
         return written
     name, _, rows = str(written).partition(":")

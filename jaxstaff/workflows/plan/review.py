@@ -41,14 +41,14 @@ class Review:
         """The evidence of the series in `batch`."""
         return jax.tree.map(lambda array: array[batch.rows], self.evidence)
 
-    def batches(self, setting: Setting, local: Local) -> list[Batch]:
+    def batches(self, setting: Setting, local: Local, *, mixed: bool = False) -> list[Batch]:
         """The demand of each fitted series, with the correction for the setting's targets."""
-        found = batches(self.forecast, setting)
+        found = batches(self.forecast, setting, mixed=mixed)
         if self.evidence is None:
             return found
         for place, batch in enumerate(found):
             own = (batch.demand, self.evidence_of(batch))
-            correction = over_series(_correction, own, (setting.targets,), batch.demand, local)
+            correction = over_series(_correction, own, (setting.targets.as_values(),), batch.demand, local)
             found[place] = batch._replace(demand=replace(batch.demand, correction=correction))
         return found
 

@@ -8,7 +8,9 @@ import jax
 import numpy as np
 
 from jaxstaff.common.errors import InputError
+from jaxstaff.numerics.compiling import compiled_by
 from jaxstaff.runtime.devices import Local
+from jaxstaff.runtime.kernels import stored_jit
 from jaxstaff.staffing.demand import Demand, Targets
 from jaxstaff.staffing.pooled import is_pooled, pooled
 from jaxstaff.staffing.rounding import staffed
@@ -52,9 +54,8 @@ def apply_rule(
         found = Estimate(agents, agents * np.nan, np.full(len(agents), np.nan))  # type: ignore[arg-type]
     else:
         own = (batch.staffed, batch.covariance)
-        found = over_series(
-            _estimate, own, (setting.targets,), batch.demand, local, single=True, rule=rule, errors=errors
-        )
+        targets = setting.targets if RULES[rule].delay_only else setting.targets.as_values()
+        found = over_series(_estimate, own, (targets,), batch.demand, local, single=True, rule=rule, errors=errors)
     if len(failed := batch.rows[~np.isfinite(found.agents).all((1, 2))]):
         raise InputError(
             f"The rule {rule} found no staffing for series {forecast.series[failed[0]]!r}; "
@@ -87,4 +88,5 @@ def _tuned(forecast: Forecast, batch: Batch, setting: Setting, rule: str, local:
     """The agents of a simulated rule for the series at `place` in `batch`."""
     own, demand = forecast.select(batch.rows[place], batch.rows[place] + 1), one_of(batch.staffed, place)
     trials = SeriesTrials(Simulator.of(own, setting, "tuning", local), demand, own.history, own.grid, setting, own.past)
-    return np.asarray(RULES[rule].staff(demand, setting.targets, trials))
+    with compiled_by(stored_jit):
+        return np.asarray(RULES[rule].staff(demand, setting.targets, trials))

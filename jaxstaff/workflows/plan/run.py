@@ -11,7 +11,11 @@ import polars as pl
 from jaxstaff.common import notices, units
 from jaxstaff.common.errors import InputError
 from jaxstaff.options.catalogue import DEFAULT_RULE
-from jaxstaff.runtime.devices import Local
+from jaxstaff.options.declaration import only
+from jaxstaff.options.fitting import MethodOptions
+from jaxstaff.options.forecasting import ForecastingOptions
+from jaxstaff.runtime.devices import FEW, Local
+from jaxstaff.runtime.dry_run import compiling_ahead
 from jaxstaff.runtime.parts import Execution, Frames, joined
 from jaxstaff.runtime.precision import in_float64
 from jaxstaff.workflows.forecast.result import Forecast
@@ -40,10 +44,28 @@ def plan_for(data: Any, options: Mapping[str, Any], *, also_read: Collection[str
             )
         rule = checked_rule(rule if setting.budget is None else BUDGET, setting)
         warn_of_unread(options, [rule], also_read=also_read)
-        result = plan_with(forecast_of(data, options, execution), setting, rule, execution)
+        result = _planned(data, options, setting, rule, execution)
         _remark(result)
     _summarise(result)
     return replace(result, notices=tuple(heard))
+
+
+def _planned(data: Any, options: Mapping[str, Any], setting: Setting, rule: str, execution: Execution) -> Plan:
+    """The plan of `data`. The first small one on a machine compiles all its kernels side by side."""
+    # The dry run starts from the furthest that the real one has got: the history, then the forecast.
+    reached: list[Any] = []
+
+    def dry_run() -> None:
+        if not reached or len(reached[-1].series) > FEW or rule_of(rule).simulated:
+            return
+        start, here = reached[-1], Execution(execution.local)
+        if not isinstance(start, Forecast):
+            start = forecast_of(start, only(MethodOptions, options) | only(ForecastingOptions, options), here)
+        plan_with(start, setting, rule, here)
+
+    with compiling_ahead(dry_run):
+        reached.append(forecast_of(data, options, replace(execution, on_history=reached.append)))
+        return plan_with(reached[-1], setting, rule, execution)
 
 
 def plan_with(forecast: Forecast, setting: Setting, rule: str, execution: Execution) -> Plan:

@@ -9,18 +9,19 @@ import polars as pl
 from jaxstaff.common import units
 from jaxstaff.runtime.devices import Local
 from jaxstaff.runtime.parts import Frames
+from jaxstaff.staffing.demand import Correction
 from jaxstaff.staffing.outlook import Outlook, outlook
 from jaxstaff.staffing.rounding import staffed
 from jaxstaff.staffing.uncertainty import Estimate
 from jaxstaff.workflows.base.arrays import Floats, ratio
 from jaxstaff.workflows.base.batching import over_series
-from jaxstaff.workflows.forecast.demands import Batch
+from jaxstaff.workflows.forecast.demands import Batch, batches
 from jaxstaff.workflows.forecast.result import Forecast
 from jaxstaff.workflows.options import goals
 from jaxstaff.workflows.options.rules import RULES, rule_of
 from jaxstaff.workflows.options.setting import Setting
 from jaxstaff.workflows.plan.review import is_corrected, review
-from jaxstaff.workflows.plan.rules import apply_rule, rounded, whole_agents
+from jaxstaff.workflows.plan.rules import apply_rule, rounded
 
 # Intervals are 90%.
 _Z = 1.6448536269514722
@@ -41,7 +42,8 @@ def plan_part(forecast: Forecast, *, setting: Setting, rule: str, local: Local, 
     # These values stay in a series that has no arrivals.
     slots = {name: np.full(rates.shape, float(name == "service_level")) for name in (*_COLUMNS, *_PREDICTIONS)}
     series = {name: np.full(len(rates), np.nan) for name in ("error", "service", "patience")}
-    for batch in reviewed.batches(setting, local):
+    # A simulation of a `Choice` would draw from every family.
+    for batch in reviewed.batches(setting, local, mixed=not rule_of(rule).simulated):
         if given is None:
             found = apply_rule(forecast, batch, setting, rule, local, errors=True)
         else:
@@ -57,7 +59,7 @@ def plan_part(forecast: Forecast, *, setting: Setting, rule: str, local: Local, 
     added = np.zeros(len(rates))
     if corrected.any() and given is None:
         changed = replace(unreviewed, models=unreviewed.models.with_columns(best=corrected))
-        plain = whole_agents(changed, replace(setting, correction=False), rule, local)
+        plain = _uncorrected(changed, setting, rule, local.as_for(len(rates)))
         added = np.where(corrected, (slots["agents"] - plain).sum((1, 2)) * forecast.grid.slot, 0)
     changes = {"corrected": corrected, "correction_hours": added, "quiet_days": reviewed.quiet_days}
     planned = forecast.fitted | (forecast.models["status"] == "empty").to_numpy()
@@ -68,6 +70,17 @@ def plan_part(forecast: Forecast, *, setting: Setting, rule: str, local: Local, 
         "totals": _totals(forecast, planned, arrivals, slots, series).with_columns(**changes),
         "agents": pl.DataFrame({"agents": slots["agents"].astype(np.int32).ravel()}),
     }
+
+
+def _uncorrected(forecast: Forecast, setting: Setting, rule: str, local: Local) -> Floats:
+    """The whole agents with no correction. An empty one lets the plan's own kernel find them."""
+    agents = np.zeros(forecast.rates.shape)
+    for batch in batches(forecast, setting, mixed=True):
+        empty = Correction(*(np.full(len(batch.rows), value) for value in Correction()))  # type: ignore[arg-type]
+        batch = batch._replace(demand=replace(batch.demand, correction=empty))
+        fractional = apply_rule(forecast, batch, setting, rule, local, errors=True).agents
+        agents[batch.rows] = staffed(fractional, batch.demand.is_open, setting.min_agents)
+    return agents
 
 
 def _outlook(*arguments: Any, rule: str) -> Outlook:
@@ -81,7 +94,7 @@ def _by_slot(
         return np.asarray(staffed(agents, batch.demand.is_open, setting.min_agents))
 
     agents = found.agents if is_whole else rounded(batch, found.agents, setting, local)
-    shared = (setting.targets, np.float64(setting.min_agents))
+    shared = (setting.targets.as_values(), np.float64(setting.min_agents))
     # Rules with the same formulas share one compiled kernel.
     alike = next(name for name, other in RULES.items() if other.queue is rule_of(rule).queue)
     own = (batch.demand, agents, batch.staffed_rates, baseline_rates)

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
 
 from jaxstaff.common import units
 from jaxstaff.simulation.tally import MEASURES, Tally
@@ -31,6 +30,9 @@ class Ratios:
 
     def columns(self) -> dict[str, Floats]:
         """Every measure, then the ends of every interval. NaN is where there is nothing to measure."""
+        # SciPy is slow to import, and a plan does not need it.
+        from scipy.special import stdtrit
+
         values, ends = {}, {}
         n = self.count
         for name, (x, y, xx, xy, yy) in self.sums.items():

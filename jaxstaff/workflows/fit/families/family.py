@@ -43,7 +43,8 @@ class Family(NamedTuple):
 
     Attributes:
         estimate: fits the named models to every series of an arranged history.
-        stack: rows of a fit's table, and the slots in a day, to one pytree with a leading axis.
+        stack: rows of a fit's table, and the slots in a day, to one pytree with a leading axis. Null parameters
+            must give some valid model.
         one: one row to its model.
         refit: how its estimates move with each day's weight; see `staffing.derivatives.influence`. By default
             they stay, and a day's influence passes through the rates alone.
