@@ -21,7 +21,12 @@ Purpose = Literal["quick", "light", "chunked", "long"]
 _ONE_CORE = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner,dot-library-rewriter"}
 _OPTIONS: dict[Purpose, dict[str, Any]] = {
     # For a small job: a quarter of the time to compile, and slower code.
-    "quick": {**_ONE_CORE, "xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False},
+    "quick": {
+        **_ONE_CORE,
+        "xla_backend_optimization_level": 0,
+        "xla_cpu_use_fusion_emitters": False,
+        "xla_cpu_parallel_codegen_split_count": 1,
+    },
     # For loops over small matrices, which run as fast this way and compile in half the time.
     "light": {**_ONE_CORE, "xla_backend_optimization_level": 1, "xla_cpu_use_fusion_emitters": False},
     # For chunks that have a core each.

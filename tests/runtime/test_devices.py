@@ -57,13 +57,16 @@ def test_float32_finds_float64s_optimum():
     assert_frame_equal(single.rates, double.rates, rel_tol=1e-12)
 
 
-def test_a_history_of_another_length_with_gaps_needs_no_new_kernel(history):
-    js.fit(js.Counts.from_array(history.values, "30m"))
+def test_another_length_model_and_kind_of_target_need_no_new_kernel(history):
+    js.plan(js.Counts.from_array(history.values, "30m"), service="5m", service_level="80/20s")
     known = len(kernels._entries)
-    for series, days in ((3, 9), (2, 700)):
-        values = centre(series, days=days).values[..., : 9 + series]
+    for series, days, options in ((3, 9, {"delay": 0.1}), (2, 700, {"max_occupancy": 0.8})):
+        values = centre(series, days=days).values
         values[-1, 3, 4] = np.nan
-        js.fit(js.Counts.from_array(values, "1h"))
+        fit = js.fit(js.Counts.from_array(values, "30m"))
+        for model in ("gcir", "moving-average"):
+            js.plan(fit, model=model, service="5m", **options)
+    js.fit(js.Counts.from_array(values[..., :7], "1h"))
     assert len(kernels._entries) == known
     assert len({chunks.padded_length(days) for days in range(1, 3650)}) < 45
 

@@ -9,11 +9,14 @@ import jax
 import numpy as np
 import pytest
 
-from jaxstaff.common import version
+from jaxstaff.common import notices, version
+from jaxstaff.common.errors import InputError
 from jaxstaff.models import Exponential, Lognormal
 from jaxstaff.numerics.special import capped_exp, safe_sqrt
 from jaxstaff.queueing.load import earlier
-from jaxstaff.runtime import identity, kernels, store
+from jaxstaff.runtime import dry_run, identity, kernels, store
+from jaxstaff.runtime.chunks import map_chunks, rows_of
+from jaxstaff.runtime.devices import Local
 from jaxstaff.runtime.kernels import Kernel, stored_jit
 from jaxstaff.runtime.store import Store
 from tests.support import ROOT
@@ -143,3 +146,25 @@ def test_two_processes_at_once_leave_one_entry_that_a_third_loads(folder):
     assert [process.wait() for process in both] == [0, 0]
     assert len(list(folder.iterdir())) == 1
     subprocess.run([sys.executable, "-c", code, "load"], cwd=ROOT, check=True)
+
+
+def test_a_dry_run_starts_later_kernels_and_leaves_no_trace(compilations, monkeypatch, caplog):
+    monkeypatch.setattr(dry_run, "cores", lambda: 2)
+    runs = []
+
+    def job():
+        runs.append(values := [SQUARES**2])
+        for kernel in (safe_sqrt, capped_exp):
+            values.append(map_chunks(kernel, rows_of(values[-1]), 2, (), Local().chunking(2, 8, 1)))
+        if values is not runs[0]:
+            notices.warn("made up")
+            raise InputError("made up")
+
+    def ahead():
+        with dry_run.compiling_ahead(job):
+            job()
+
+    assert (compilations(ahead), len(runs), caplog.messages) == (2, 2, [])
+    np.testing.assert_allclose(runs[0][-1], np.exp(SQUARES))
+    runs.clear()
+    assert (compilations(ahead), len(runs)) == (0, 1)
