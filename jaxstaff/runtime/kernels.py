@@ -95,9 +95,11 @@ class Kernel(NamedTuple):
             lowered, x64 = self.lower(*arguments), jax.config.values["jax_enable_x64"]
 
         def compile_and_store() -> Compiled:
+            # Finding the options compiles too, and must not count.
+            options = cpu_options(self.purpose) if self.devices[0].platform == "cpu" else None
             hits = _jax_cache.hits
             with progress.compiling(), jax.enable_x64(x64):
-                executable = self._compile(lowered, arguments)
+                executable = self._compile(lowered, options, arguments)
             if store and key and _jax_cache.hits == hits:
                 # Not every back end can serialise every program.
                 with suppress(Exception):
@@ -109,11 +111,11 @@ class Kernel(NamedTuple):
         compiler.shutdown(wait=False)
         return entry
 
-    def _compile(self, lowered: jax.stages.Lowered, arguments: Sequence[Any]) -> Compiled:
-        if self.devices[0].platform != "cpu":
+    def _compile(self, lowered: jax.stages.Lowered, options: Any, arguments: Sequence[Any]) -> Compiled:
+        if not options:
             return lowered.compile()
         try:
-            return lowered.compile(cpu_options(self.purpose))
+            return lowered.compile(options)
         except jax.errors.JaxRuntimeError:
             # The other purposes lean on XLA's internals. Where a version of it refuses them, the plain program serves.
             return self._replace(purpose="long").lower(*arguments).compile()

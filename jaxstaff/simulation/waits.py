@@ -7,12 +7,15 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
+from jaxstaff.numerics.compiling import native
 from jaxstaff.numerics.platforms import by_platform
 from jaxstaff.numerics.pytree import Carry
 from jaxstaff.simulation import lockstep
 from jaxstaff.simulation.queue import Carried, Schedule, empty, serve, sizes
 
 Customers = Float[Array, "replications customers"]
+# Up to this many constant servers, a sorted vector is faster than the calendar.
+FEW_SERVERS = 64
 
 
 @partial(jax.jit, static_argnames="most_servers")
@@ -55,5 +58,23 @@ def queue_waits(
         return offered if lane[2] is None else jnp.minimum(offered, lane[2])
 
     lanes = (arrivals, services, patience)
-    waits = by_platform(lambda: lax.map(replication, lanes), lambda: jax.vmap(in_lockstep)(lanes))
+    is_small = len(schedule.ends) == 1 and most_servers <= FEW_SERVERS
+    on_cpu = partial(_at_few_servers, schedule.servers[0]) if is_small else replication
+    waits = by_platform(lambda: lax.map(on_cpu, lanes), lambda: jax.vmap(in_lockstep)(lanes))
     return jnp.where(schedule.servers.max() <= most_servers, waits, jnp.nan)
+
+
+def _at_few_servers(servers: Array, lane: tuple[Array, Array, Array | None]) -> Array:
+    """One replication's waits at a small, constant staff, whose sorted free times fit a few vector registers."""
+
+    def step(free: Array, customer: Carry) -> tuple[Array, Array]:
+        arrival, service, patience = customer
+        start = jnp.maximum(arrival, free[0])
+        wait, departure = start - arrival, start + service
+        if patience is not None:
+            wait, departure = jnp.minimum(wait, patience), jnp.where(wait <= patience, departure, free[0])
+        # The first time drops out, and the departure takes its place in the order.
+        return jnp.minimum(jnp.maximum(free, departure), jnp.append(free[1:], jnp.inf)), wait
+
+    idle = jnp.where(jnp.arange(FEW_SERVERS) < servers, -jnp.inf, jnp.inf).astype(lane[0].dtype)
+    return native(lambda: lax.scan(step, idle, lane)[1])

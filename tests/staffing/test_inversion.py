@@ -7,7 +7,7 @@ from jaxstaff.numerics.roots import rough_derivatives
 from jaxstaff.staffing import Targets
 from jaxstaff.staffing.inversion import Queue
 
-LOAD = np.array([0.4, 7.0, 300.0])
+LOAD = np.array([1.5, 7.0, 300.0])
 agents, performance = quick_jit(Queue.agents), quick_jit(Queue.performance)
 
 

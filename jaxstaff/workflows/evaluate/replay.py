@@ -11,6 +11,7 @@ from jaxstaff.runtime.devices import Local, cores
 from jaxstaff.simulation import Schedule, queue_waits
 from jaxstaff.simulation.lockstep import MOST_SERVERS
 from jaxstaff.simulation.queue import sizes
+from jaxstaff.simulation.waits import FEW_SERVERS
 
 _CUSTOMERS_A_CHUNK = 2**18
 
@@ -73,7 +74,8 @@ def replay(
             ]
         )
 
-    waits = map_chunks(_kernel, take, count, (schedule,), chunking, most_servers=room)[:, :customers]
+    most = FEW_SERVERS if changes is None and schedule.servers[0] <= FEW_SERVERS else room
+    waits = map_chunks(_kernel, take, count, (schedule,), chunking, most_servers=most)[:, :customers]
     if order is not None:
         np.put_along_axis(waits, order, waits.copy(), 1)
     return waits.reshape(times.shape)
