@@ -75,7 +75,9 @@ def test_no_array_is_copied_for_each_customer():
     """A copy inside the loop would make a customer's cost grow with the block."""
     staff, times = np.array([5], np.int32), np.zeros((1, 2000))
     text = (
-        queue_waits.lower(times, times, Schedule(np.array([np.inf]), staff, staff), most_servers=100).compile().as_text()
+        queue_waits.lower(times, times, Schedule(np.array([np.inf]), staff, staff), most_servers=100)
+        .compile()
+        .as_text()
     )
     blocks = {re.match(r"\s*(?:ENTRY )?(%\S+)", block)[1]: block for block in text.split("\n\n") if " -> " in block}
     # Every loop but the one over the four blocks runs for each customer.
