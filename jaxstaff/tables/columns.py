@@ -44,7 +44,7 @@ _MOST_DOUBTFUL_SERIES = 20
 _PART = vocabulary("language media channel type direction priority agent outcome status category sprache")
 _START = vocabulary(
     "start started begin from arrival arrived arrive offered created creation opened open logged submitted reported "
-    "received initiation entry entered beginn von"
+    "received initiation origination entry entered beginn von"
 )
 _END = vocabulary(
     "end ended ending stop until to finish answer answered closed close disconnect disconnected ende bis updated "

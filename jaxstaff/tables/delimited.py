@@ -35,8 +35,11 @@ def read_delimited(data: bytes, name: str, separator: str | None = None) -> Shee
         )
     if not data or data.isspace():
         raise InputError(f"{name} is empty.")
-    if b"\x00" in data[:4096]:
-        raise InputError(f"{name} is not text, Parquet or a workbook.")
+    if b"\x00" in data:
+        if len(re.findall(rb"[\x01-\x08\x0e-\x1a]", data[:4096])) > 3:
+            raise InputError(f"{name} is not text, Parquet or a workbook.")
+        # A crash leaves such bytes in a log.
+        data = data.replace(b"\x00", b"")
     limits.check("rows", data.count(b"\n"), "Split the input, or store it as Parquet.")
     if hint := re.match(rb'"?sep=(.)"?[,;]*(?=\n)', data):
         separator, data = separator or hint[1].decode(), data[hint.end() :]

@@ -99,6 +99,8 @@ def directions(sheet: Sheet, chosen: Sequence[str]) -> pl.Series | None:
 
 
 def _ways(text: pl.Series) -> pl.DataFrame:
+    # A call that is `Inbound/Outbound` came in and was passed on.
+    text = text.str.replace(r"/.*", "")
     plain = pl.first().str.normalize("NFKD").str.replace_all(r"\p{M}", "").str.to_lowercase().str.replace_all("_", " ")
     ways = (pl.when(plain.str.contains(pattern)).then(pl.lit(way)) for way, pattern in _WAYS.items())
     return text.to_frame().select(way=pl.coalesce(ways))

@@ -12,7 +12,7 @@ from jaxstaff.common.errors import InputError
 from jaxstaff.tables import account, formats
 from jaxstaff.tables.sheet import Sheet, is_few
 from jaxstaff.tables.times import looks_temporal
-from jaxstaff.tables.titles import is_units, with_title_columns
+from jaxstaff.tables.titles import is_units, with_title_columns, with_unit
 
 TOTAL = r"(?i)^(grand |sub-?|daily |day )?(totals?|totale|totaal|sum|summe|gesamt(summe)?|average|avg|mean)\s*:?$"
 _NUMBER = re.compile(r"[+-]?[\d.,]*\d")
@@ -57,7 +57,7 @@ def _beneath(body: Sheet, titles: list[str | None]) -> tuple[Sheet, list[str | N
     pairs = [(column, title) for column, title in zip(columns, titles, strict=True) if title]
     repeats = pl.all_horizontal(pl.col(column).eq_missing(title) for column, title in pairs[:_TOP_COLUMNS])
     if len(body.frame) and is_units(units := body.frame.row(0)):
-        titles = [f"{title} {unit}" if title and unit else title for title, unit in zip(titles, units, strict=True)]
+        titles = [with_unit(title, unit) for title, unit in zip(titles, units, strict=True)]
         repeats |= pl.int_range(pl.len()) == 0
     repeated = body.frame.select(repeats).to_series()
     account.left_out(repeated.sum(), _NOT_DATA)

@@ -14,7 +14,7 @@ _ERROR = r"^(#[\p{L}¡¿][\p{L}/0_. ]*[!?]|#(N/?[AVDB]|N\.A\.)|#+|Err:\d+|-?[Ii]
 _CLOCK = r"^(?:1899-12-3[01] |(?<d>\d+)(?: days?,? |\.))?(?:(?<h>\d+):)?(?<m>\d*):(?<s>[0-5]\d(?:[.,]\d+)?)$"
 _SPELLED = (
     r"(?i)^(?:PT)?(?:(?<d>\d+) ?d[a-z]* ?)?(?:(?<h>[\d.]+) ?h[a-z]* ?)?(?:(?<m>[\d.]+) ?m(?:in[a-z]*)? ?)?"
-    r"(?:(?<s>[\d.]+) ?(?:s[a-z]*)?)?$"
+    r"(?:(?<s>[\d.]+) ?(?:s[a-z]*)?)?(?: \(.*\))?$"
 )
 LARGEST = 1e15
 _UNITS = {
@@ -127,11 +127,16 @@ def read_durations(sheet: Sheet, column: str, decimal: str | None, option: str =
         sheet.excuse(parsed["bad"], column, "is not a duration such as 0:04:30", "cell", mend)
         seconds = parsed["seconds"]
     else:
-        seconds = _signed_numbers(sheet, column, decimal, "duration", mend) * _UNITS.get(("", *words(column))[-1], 1)
+        seconds = _signed_numbers(sheet, column, decimal, "duration", mend) * seconds_in_unit(column)
     impossible = (seconds < 0) | (seconds > LARGEST)
     return seconds.set(
         sheet.excuse(impossible, column, "is negative or endless, and a duration cannot be", "cell", mend), None
     )
+
+
+def seconds_in_unit(name: str) -> float:
+    """The seconds in the unit that a name ends with; 1 if it ends with none."""
+    return _UNITS.get(("", *words(name))[-1], 1)
 
 
 def _has_units(sample: pl.Series) -> bool:

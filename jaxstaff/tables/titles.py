@@ -7,19 +7,28 @@ import polars as pl
 
 from jaxstaff.tables import account
 from jaxstaff.tables.names import has, vocabulary
+from jaxstaff.tables.numbers import seconds_in_unit
 from jaxstaff.tables.sheet import Sheet
 from jaxstaff.tables.times import kind_of
 
 _LABELS = {"Date": "date|datum|day", "Queue": "split/skill|split|skill|skill name|queue|queue name|vdn"}
 _QUEUE = vocabulary("series queue split skill skillset vdn")
 _UNIT = re.compile(
-    r"(?i)[(\[].{1,20}[)\]]|%|#|s|secs?|seconds|ms|mins?|minutes|h|hrs|hours|[hms]{1,2}(:[hms]{1,2}){1,2}"
+    r"(?i)[(\[].{1,20}[)\]]|%|#|-+|s|secs?|seconds|ms|mins?|minutes|h|hrs|hours|[hms]{1,2}(:[hms]{1,2}){1,2}"
+    r"|count|integer|uniqueidentifier|varchar\(\d+\)"
 )
 
 
 def is_units(row: tuple[str | None, ...]) -> bool:
-    """Whether a row gives nothing but the columns' units."""
-    return any(row) and all(_UNIT.fullmatch(cell) for cell in row if cell)
+    """Whether a row gives the columns' units or types, and no values."""
+    cells = [cell for cell in row if cell]
+    units = sum(bool(_UNIT.fullmatch(cell)) for cell in cells)
+    return 0 < len(cells) <= 2 * units and not any(cell[0].isdigit() for cell in cells)
+
+
+def with_unit(title: str | None, unit: str | None) -> str | None:
+    """A column's title, followed by its unit if that is a length of time other than seconds."""
+    return f"{title} {unit}" if title and unit and seconds_in_unit(unit) != 1 else title
 
 
 def with_title_columns(body: Sheet, whole: Sheet) -> Sheet:

@@ -108,6 +108,18 @@ LOGS = {
     "two stray quotation marks": log(
         "start,name,duration", lambda i, t: f"""{t},{'"' * (i == 5)}A{'"' * (i == 9)},120"""
     ),
+    "bytes left by a crash": log().replace("\n", "\n" + "\0" * 40, 2),
+    "seconds, then spelled out": log(row="{t},120s (2m 0s)"),
+    "types beneath the header": log(
+        "dateTimeOrigination,dateTimeDisconnect,duration\nINTEGER,INTEGER,INTEGER",
+        lambda i, t: ",".join(f"{t.replace(tzinfo=UTC).timestamp() + s:.0f}" for s in (0, 125)) + ",120",
+    ),
+    "came in and was passed on": log("start,direction,duration", "{t},Inbound/Outbound,120\n{t},Outbound,5"),
+    "an outbound call that was transferred": log(
+        "calldate,channel,dcontext,billsec,uniqueid,linkedid",
+        "{t},SIP/carrier-0a,from-trunk,120,1.{i},1.{i}\n{t},SIP/104-0b,from-internal,9,2.{i},2.{i}\n"
+        "{t},SIP/carrier-0c,from-internal,9,3.{i},2.{i}",
+    ),
     "a web server's stamps": log("time,duration", "[{t:%d/%b/%Y:%H:%M:%S} +0200],PT2M"),
     "to the quarter hour, with a number": log(
         "time,priority,duration", lambda i, t: f"{t:%F %H}:{t.minute // 30 * 30:02d},{i % 3},120"
@@ -337,3 +349,12 @@ def test_a_packed_file_past_the_limit_is_refused_in_little_memory(tmp_path):
     ).stdout
     assert "unpacked bytes" in said
     assert int(re.search(r"VmHWM:\s*(\d+)", said)[1]) < 500_000
+
+
+def test_a_workbooks_error_cells_are_missing(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "calls.xlsx") as book:
+        pl.DataFrame({"time": SLOTS, "calls": 10, "aht": 210}).write_excel(book, "Report")
+        book.get_worksheet_by_name("Report").write_formula("C3", "=1/0", None, "#DIV/0!")
+        book.get_worksheet_by_name("Report").write_formula("B4", "=NA()", None, "#N/A")
+    counts = js.read(tmp_path / "calls.xlsx")
+    assert (np.nansum(counts.values), mean_handle_time(counts)) == (230, 210)

@@ -279,6 +279,20 @@ def twilio(stamp, header):
     return write
 
 
+def amazon(calls):
+    rows = [["Contact ID", "Initial contact ID", "Initiation method", "Initiation timestamp", "Contact duration"]]
+    rows[0] += ["Agent interaction duration", "ACW duration"]
+    for call in calls:
+        for i, (begin, talk) in enumerate(call.spells or [(0, 0)]):
+            method = "Transfer" if i else "Inbound" if call.direction == "inbound" else "Outbound"
+            ids, work = (
+                [f"c{call.number}-{i}", f"c{call.number}-0" * bool(i)],
+                [clock(talk - 9), clock(9)] if talk else [],
+            )
+            rows.append([*ids, method, f"{call.after(begin * bool(i)):%FT%TZ}", clock(call.wait + talk), *work])
+    return rows
+
+
 def ip_office(calls):
     rows = []
     for call in calls:
@@ -388,6 +402,7 @@ FORMATS = {
         ",",
         "talk left",
     ),
+    "amazon connect": (amazon, ",", "talk"),
     "ip office": (ip_office, ",", "talk left wait"),
     "legs in no known format": (plain_legs, "\t", "talk left wait"),
     "zendesk": (
@@ -411,7 +426,7 @@ FORMATS = {
 }
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2))])
 @pytest.mark.parametrize("name", FORMATS)
 def test_known_calls_come_back(read, name, seed):
     write, separator, details = FORMATS[name]

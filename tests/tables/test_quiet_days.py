@@ -18,7 +18,7 @@ def calls(daily, seed=0, hours=(9, 17), **columns):
     return pl.DataFrame({"arrival": MONDAY.astype("datetime64[ms]") + 1000 * (day * 86400 + second), **columns})
 
 
-@pytest.mark.parametrize("rate", [0.2, 1, 3])
+@pytest.mark.parametrize("rate", [0.2, *(pytest.param(rate, marks=pytest.mark.slow) for rate in (1, 3))])
 @pytest.mark.parametrize("open_days", [5, 7])
 def test_a_quiet_queues_weekly_volume_is_not_inflated(rate, open_days):
     ratios = []

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from jaxstaff.tables.formats import asterisk, avaya, schedulers, threecx, tickets, twilio
+from jaxstaff.tables.formats import amazon, asterisk, avaya, schedulers, threecx, tickets, twilio
 from jaxstaff.tables.formats.declaration import Fields, Format, Row
 
 FORMATS = (
@@ -11,6 +11,7 @@ FORMATS = (
     threecx.CALL_REPORT,
     threecx.CALL_RECORDS,
     twilio.CALLS,
+    amazon.CONTACTS,
     avaya.INTERVAL_REPORT,
     avaya.CALL_RECORDS,
     schedulers.VOLUMES,

@@ -8,7 +8,7 @@ _START = "calldate|start|starttime"
 _OUTSIDE = r"inbound|incoming|from-(trunk|pstn|did|external|sip-external)|ext-did"
 _INSIDE = r"internal|outbound|outgoing"
 _EXTENSION = r"^\d{2,5}$"
-_DISPOSITION = {"disposition": "ANSWERED|NO ANSWER|BUSY|FAILED|CONGESTION|CANCEL", "billsec": r"\d+"}
+_DISPOSITION = {"disposition": "ANSWERED|NO ANSWER|BUSY|FAILED|CONGESTION|CANCEL", "billsec": r"[\d.]+"}
 
 
 def _peer(channel: pl.Expr) -> pl.Expr:
@@ -44,9 +44,13 @@ def _direction(fields: Fields) -> pl.Expr:
         | (short_source & (inside_context | to_trunk | (peer.is_null() & long_number)))
         | fields.matches("dcontext", "outbound|outgoing")
         | fields["outboundcnum"].is_not_null()
+        | fields.matches("lastapp", "^AppDial")
     )
+    # After a transfer, the party who was called may be the first of a later row.
+    began_call = (fields["uniqueid"] == fields["linkedid"]).fill_null(False)
+    later = ~began_call & (began_call & ~_is_relay(fields)).any().over(fields["linkedid"])
     return (
-        pl.when(_is_relay(fields))
+        pl.when(_is_relay(fields) | later)
         .then(None)
         .when(fields.matches("dcontext", _OUTSIDE) | ~inside)
         .then(pl.lit("inbound"))

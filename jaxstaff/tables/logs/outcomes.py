@@ -18,6 +18,7 @@ _SPELLINGS = {
     PHANTOM: r"^(phantom|test)$",
     WAITING: r"^(waiting|queued|in queue)$",
     ABANDONED: r"\b(hang|hung|aband|lost|missed|reneg|no.?answer|unanswered|not.?answered|dropped|cancel|verpasst"
+    r"|unbeantwortet"
     r"|perdid|manqu|nicht (angenommen|beantwortet)|no (contest|atend)|non r.pond)",
     UNSERVED: r"\b(busy|failed|congest|voice.?mail|blocked|rejected|declined|timeout|timed.out|overflow|besetzt)"
     r"|^(menu|ivr|forwarded)$",
