@@ -15,7 +15,7 @@ from jaxstaff.common.errors import InputError
 from jaxstaff.tables import limits
 from jaxstaff.tables.counts import weekdays
 from jaxstaff.tables.dates import read_dates
-from jaxstaff.tables.delimited import as_utf8
+from jaxstaff.tables.files.delimited import as_utf8
 from jaxstaff.tables.holidays import public_holidays
 from jaxstaff.tables.options import ReadOptions
 

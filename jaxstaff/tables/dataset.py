@@ -10,8 +10,9 @@ import polars as pl
 
 from jaxstaff.common import notices
 from jaxstaff.common.errors import InputError
-from jaxstaff.tables import columns, limits
+from jaxstaff.tables import limits
 from jaxstaff.tables.counts import Counts
+from jaxstaff.tables.layout import columns
 from jaxstaff.tables.options import ReadOptions
 from jaxstaff.tables.reader import read_with, survey
 from jaxstaff.tables.shape import with_chance

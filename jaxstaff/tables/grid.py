@@ -12,13 +12,13 @@ from jaxstaff.common.errors import InputError
 from jaxstaff.common.units import DAY
 from jaxstaff.tables import account, limits
 from jaxstaff.tables.counts import Counts
-from jaxstaff.tables.empty_days import BUSY_DAY, outside_life, with_quiet_days
+from jaxstaff.tables.layout.spacing import beat_of, is_regular
 from jaxstaff.tables.options import ReadOptions
 from jaxstaff.tables.records import Records
-from jaxstaff.tables.repeats import merge_repeats
 from jaxstaff.tables.sheet import is_few
-from jaxstaff.tables.spacing import beat_of, is_regular
-from jaxstaff.tables.zones import Change
+from jaxstaff.tables.slots.empty_days import BUSY_DAY, outside_life, with_quiet_days
+from jaxstaff.tables.slots.repeats import merge_repeats
+from jaxstaff.tables.slots.zones import Change
 
 SMALLER = "Use a longer --interval or fewer days, or store it as Parquet, which is read a part at a time."
 

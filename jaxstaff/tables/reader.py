@@ -12,17 +12,18 @@ from jaxstaff.common.errors import InputError
 from jaxstaff.options.declaration import only
 from jaxstaff.options.keywords import takes_options
 from jaxstaff.options.reading import ReadingOptions
-from jaxstaff.tables import account, grid, limits, zones
+from jaxstaff.tables import account, grid, limits
 from jaxstaff.tables.calendars import kept_days, one_date, ordinary_days
 from jaxstaff.tables.counts import Counts
-from jaxstaff.tables.extraction import extract
+from jaxstaff.tables.layout.extraction import extract
 from jaxstaff.tables.logs.tally import from_calls
-from jaxstaff.tables.opening import within_hours
 from jaxstaff.tables.options import ReadOptions
-from jaxstaff.tables.panel import read_panel
 from jaxstaff.tables.records import Gridded, Records, combine
 from jaxstaff.tables.shape import read_shape, spread_over_day
 from jaxstaff.tables.sheet import Sheet, stack
+from jaxstaff.tables.slots import zones
+from jaxstaff.tables.slots.opening import within_hours
+from jaxstaff.tables.slots.panel import read_panel
 from jaxstaff.tables.sources import files_in, open_sheet
 from jaxstaff.tables.summary import missing_slots
 from jaxstaff.tables.survey import STAND_IN, Survey

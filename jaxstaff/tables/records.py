@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 
 from jaxstaff.common.errors import InputError
-from jaxstaff.tables.columns import is_none
 from jaxstaff.tables.counts import Counts
-from jaxstaff.tables.filters import conditions
+from jaxstaff.tables.layout.columns import is_none
+from jaxstaff.tables.layout.filters import conditions
 from jaxstaff.tables.options import ReadOptions
 from jaxstaff.tables.sheet import Sheet
 

@@ -12,9 +12,10 @@ from typing import Any
 import polars as pl
 
 from jaxstaff.common.errors import InputError
-from jaxstaff.tables import account, limits, packed
-from jaxstaff.tables.delimited import read_delimited
-from jaxstaff.tables.header import find_header, tidy_names
+from jaxstaff.tables import account, limits
+from jaxstaff.tables.files import packed
+from jaxstaff.tables.files.delimited import read_delimited
+from jaxstaff.tables.files.header import find_header, tidy_names
 from jaxstaff.tables.sheet import Sheet, numbered
 
 

@@ -13,7 +13,7 @@ import polars as pl
 from jaxstaff.tables.logs.tally import SLOT, WEIGHT
 from jaxstaff.tables.options import ReadOptions
 from jaxstaff.tables.records import Records
-from jaxstaff.tables.zones import Change
+from jaxstaff.tables.slots.zones import Change
 
 STAND_IN = "(the other series)"
 _TIME = ["day", "bin"]

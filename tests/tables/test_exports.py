@@ -331,7 +331,7 @@ def zipped(data):
 @pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress, zipped])
 def test_packed_files(read, monkeypatch, pack):
     assert read(pack(report().encode())).values.sum() == 264
-    monkeypatch.setattr("jaxstaff.tables.packed._HELD_UNMEASURED", 100)
+    monkeypatch.setattr("jaxstaff.tables.files.packed._HELD_UNMEASURED", 100)
     assert read(pack(report().encode())).values.sum() == 264
 
 

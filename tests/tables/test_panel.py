@@ -5,7 +5,8 @@ import polars as pl
 import pytest
 
 import jaxstaff as js
-from jaxstaff.tables import panel, reader
+from jaxstaff.tables import reader
+from jaxstaff.tables.slots import panel
 
 TIMES = np.datetime64("2025-03-05", "us") + np.arange(10 * 24) * np.timedelta64(1, "h")
 FRAME = pl.DataFrame(

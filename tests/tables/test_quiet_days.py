@@ -6,7 +6,7 @@ import pytest
 
 import jaxstaff as js
 from jaxstaff.tables.counts import weekdays
-from jaxstaff.tables.opening import opening_minutes
+from jaxstaff.tables.slots.opening import opening_minutes
 
 MONDAY = np.datetime64("2025-01-06")
 

@@ -6,7 +6,8 @@ import polars as pl
 
 from jaxstaff.common import notices
 from jaxstaff.common.units import DAY
-from jaxstaff.tables import account, columns, durations, filters
+from jaxstaff.tables import account
+from jaxstaff.tables.layout import columns, durations, filters
 from jaxstaff.tables.logs import legs
 from jaxstaff.tables.logs.outcomes import ABANDONED, PHANTOM, WAITING, outcome_column, read_outcomes
 from jaxstaff.tables.names import has, vocabulary

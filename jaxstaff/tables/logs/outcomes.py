@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from jaxstaff.common import notices
-from jaxstaff.tables import columns
+from jaxstaff.tables.layout import columns
 from jaxstaff.tables.names import has, vocabulary
 from jaxstaff.tables.sheet import Sheet, by_value
 

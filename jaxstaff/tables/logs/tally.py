@@ -11,11 +11,11 @@ from jaxstaff.common.errors import InputError
 from jaxstaff.common.units import DAY
 from jaxstaff.tables import account, grid, limits
 from jaxstaff.tables.counts import CallLog, Counts, weekdays
-from jaxstaff.tables.empty_days import outside_life, with_quiet_days
-from jaxstaff.tables.opening import opening_minutes
 from jaxstaff.tables.options import ReadOptions
 from jaxstaff.tables.records import Records
-from jaxstaff.tables.zones import Change
+from jaxstaff.tables.slots.empty_days import outside_life, with_quiet_days
+from jaxstaff.tables.slots.opening import opening_minutes
+from jaxstaff.tables.slots.zones import Change
 
 SLOT, _PART = 1800, 600
 # A column that only a streamed part has: the calls that a row stands for, where that is not one.

@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from jaxstaff.common import notices
-from jaxstaff.tables import columns
-from jaxstaff.tables.columns import only
+from jaxstaff.tables.layout import columns
+from jaxstaff.tables.layout.columns import only
 from jaxstaff.tables.names import has, says_only, vocabulary
 from jaxstaff.tables.numbers import duration_share, read_durations, read_numbers
 from jaxstaff.tables.options import ReadOptions

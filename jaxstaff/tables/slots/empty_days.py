@@ -7,8 +7,8 @@ from jaxstaff.common import notices
 from jaxstaff.tables.account import plural
 from jaxstaff.tables.calendars import Dates, kept_days
 from jaxstaff.tables.counts import weekdays
-from jaxstaff.tables.opening import opening_minutes
 from jaxstaff.tables.options import ReadOptions
+from jaxstaff.tables.slots.opening import opening_minutes
 
 # A day that usually has this many arrivals is empty by chance about once in a thousand.
 BUSY_DAY = 7

@@ -6,8 +6,8 @@ import polars as pl
 
 from jaxstaff.common import notices
 from jaxstaff.common.errors import InputError
-from jaxstaff.tables.columns import numeric
-from jaxstaff.tables.header import TOTAL, drop_summaries
+from jaxstaff.tables.files.header import TOTAL, drop_summaries
+from jaxstaff.tables.layout.columns import numeric
 from jaxstaff.tables.sheet import Sheet
 from jaxstaff.tables.times import kind_of, looks_temporal
 

@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from jaxstaff.common.errors import InputError
-from jaxstaff.tables.columns import numeric
 from jaxstaff.tables.dates import read_dates, readings
+from jaxstaff.tables.layout.columns import numeric
 from jaxstaff.tables.options import ReadOptions
 from jaxstaff.tables.sheet import Sheet
 from jaxstaff.tables.times import kind_of

@@ -7,15 +7,16 @@ import polars as pl
 
 from jaxstaff.common import notices
 from jaxstaff.common.errors import InputError
-from jaxstaff.tables import account, columns, durations, filters, pivots
-from jaxstaff.tables.header import TOTAL
+from jaxstaff.tables import account
+from jaxstaff.tables.files.header import TOTAL
+from jaxstaff.tables.layout import columns, durations, filters, pivots
+from jaxstaff.tables.layout.spacing import is_regular
 from jaxstaff.tables.logs.legs import CONTINUED, id_columns
 from jaxstaff.tables.logs.outcomes import outcome_column
 from jaxstaff.tables.names import has, says_only, vocabulary
 from jaxstaff.tables.numbers import read_numbers
 from jaxstaff.tables.records import Reading, series_names
 from jaxstaff.tables.sheet import Sheet
-from jaxstaff.tables.spacing import is_regular
 
 _FILLER = vocabulary("total number num no of n call ticket")
 

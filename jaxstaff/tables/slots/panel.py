@@ -13,7 +13,7 @@ import polars as pl
 from jaxstaff.common import notices
 from jaxstaff.common.errors import InputError
 from jaxstaff.tables import account, grid, limits
-from jaxstaff.tables.header import TOTAL
+from jaxstaff.tables.files.header import TOTAL
 from jaxstaff.tables.numbers import LARGEST
 from jaxstaff.tables.options import ReadOptions
 from jaxstaff.tables.records import Gridded

@@ -5,9 +5,10 @@ from dataclasses import replace
 import polars as pl
 
 from jaxstaff.common.errors import InputError
-from jaxstaff.tables import account, columns, date_parts, filters, formats, pivots
-from jaxstaff.tables.header import drop_summaries
-from jaxstaff.tables.intervals import count_columns, read_intervals
+from jaxstaff.tables import account, formats
+from jaxstaff.tables.files.header import drop_summaries
+from jaxstaff.tables.layout import columns, date_parts, filters, pivots
+from jaxstaff.tables.layout.intervals import count_columns, read_intervals
 from jaxstaff.tables.logs.calls import read_calls
 from jaxstaff.tables.logs.legs import continue_calls
 from jaxstaff.tables.options import ReadOptions

@@ -10,9 +10,9 @@ import polars as pl
 from jaxstaff.common import notices
 from jaxstaff.common.errors import InputError
 from jaxstaff.tables import account, formats
+from jaxstaff.tables.files.titles import is_units, with_title_columns, with_unit
 from jaxstaff.tables.sheet import Sheet, is_few
 from jaxstaff.tables.times import looks_temporal
-from jaxstaff.tables.titles import is_units, with_title_columns, with_unit
 
 TOTAL = r"(?i)^(grand |sub-?|daily |day )?(totals?|totale|totaal|sum|summe|gesamt(summe)?|average|avg|mean)\s*:?$"
 _NUMBER = re.compile(r"[+-]?[\d.,]*\d")

@@ -9,10 +9,10 @@ from jaxstaff.common import notices
 from jaxstaff.common.errors import InputError
 from jaxstaff.common.units import DAY
 from jaxstaff.options.reading import Columns
+from jaxstaff.tables.layout.spacing import is_regular
 from jaxstaff.tables.names import has, says_only, vocabulary, words
 from jaxstaff.tables.numbers import numeric_share
 from jaxstaff.tables.sheet import Sheet
-from jaxstaff.tables.spacing import is_regular
 from jaxstaff.tables.times import kind_of, read_times
 
 OFFERED = vocabulary("offered incoming inbound arrivals arrived received presented nco angeboten ofrecidas")

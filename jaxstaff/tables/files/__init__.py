@@ -1,0 +1,1 @@
+"""From a file's bytes to a sheet: unpacking, splitting, and finding the table among titles."""
