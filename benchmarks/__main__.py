@@ -14,7 +14,19 @@ from benchmarks import release
 from jaxstaff import InputError
 from jaxstaff.runtime.devices import Local, cores
 
-NAMES = ("plan", "command", "fit", "replay", "simulate", "staffing", "backlog", "shifts", "reading", "scale")
+NAMES = (
+    "plan",
+    "command",
+    "fit",
+    "forecast",
+    "replay",
+    "simulate",
+    "staffing",
+    "backlog",
+    "shifts",
+    "reading",
+    "scale",
+)
 PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"
 HEAD = ("| Work | jaxstaff | Beside | Theirs | Ratio | Compiling |", "| --- | --- | --- | --- | --- | --- |")
 

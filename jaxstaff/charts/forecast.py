@@ -1,5 +1,6 @@
 """Charts of a dated forecast."""
 
+import textwrap
 from collections.abc import Sequence
 from datetime import date
 from typing import NamedTuple
@@ -9,9 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from jaxstaff.charts.style import BLUE, INK, ORANGE, finish
-from jaxstaff.common import units
-
-_MOST_NAMES = 6
+from jaxstaff.common import notices, units
 
 
 class Line(NamedTuple):
@@ -37,13 +36,10 @@ def by_day(axes: Axes, observed: Line, ahead: Band, special: Sequence[tuple[date
         axes.vlines(ahead.times, ahead.low, ahead.high, color=BLUE, alpha=0.3, linewidth=4)
     marked = np.isin(ahead.times, np.array([day for day, _ in special], "datetime64[D]"))
     if marked.any():
-        totals = np.nan_to_num(ahead.mean[marked])
-        axes.plot(ahead.times[marked], totals, "o", color=ORANGE, markersize=4, label="Special day", clip_on=False)
-    firsts = {name: day for day, name in reversed(special)}
-    if len(firsts) <= _MOST_NAMES:
-        for name, day in firsts.items():
-            place = {"xy": (day, 0.03), "xycoords": ("data", "axes fraction"), "rotation": 90, "ha": "center"}
-            axes.annotate(name[:24], color=ORANGE, fontsize=7, parse_math=False, **place)  # type: ignore[arg-type]
+        totals, names = np.nan_to_num(ahead.mean[marked]), list(dict.fromkeys(name for _, name in special))
+        # A dollar sign would start a formula, and a label that starts with an underscore is left out.
+        label = textwrap.shorten(notices.some(names, 2), 48, placeholder="…").replace("$", r"\$").lstrip("_")
+        axes.plot(ahead.times[marked], totals, "o", color=ORANGE, markersize=4, label=label, clip_on=False)
     finish(axes, "Recent days and the forecast", None, "Arrivals a day")
 
 

@@ -91,11 +91,12 @@ def forecast_arrivals(
     # The variation about the moving mean holds the error of a day's level given its neighbours already.
     error = jnp.expm1(jnp.maximum(variance - level.left_out_variance[None], 0))
 
-    active = by_week(totals).sum(1) > 0
-    behind = jnp.cumsum(active)
-    known = ((past_origins >= 0) & (behind[origins[: len(past)]] >= _FEWEST_WEEKS))[:, None]
+    # Each weekday counts from its own first day, since until then it could only borrow another's shape.
+    behind = jnp.cumsum(by_week(level.trust) > 0, 0)
+    enough = (behind >= _FEWEST_WEEKS) | (volumes[None] == 0) & (behind >= _FEWEST_WEEKS).any(1, keepdims=True)
+    known = (past_origins >= 0)[:, None] & enough[origins[: len(past)]]
     trust = by_week(trust)[past[0] :]
-    ordinary = (trust >= _TRUSTED) & ~by_week(special)[past[0] :] & (behind[past[0] :] > 1)[:, None]
+    ordinary = (trust >= _TRUSTED) & ~by_week(special)[past[0] :] & (behind[past[0] :] > 1)
     moving = (by_week(level.left_out)[past[0] :] * volumes[None])[..., None] * shares[len(targets) :]
     open_ = _open_slots(by_week(counts), ~jnp.isnan(by_week(counts)).all((1, 2)), mean[len(past)])
 

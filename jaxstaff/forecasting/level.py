@@ -1,13 +1,14 @@
 """The level of each day: a state-space model of its logarithm, with variances fitted by likelihood.
 
 Each step of the optimiser is one pass forward and one back. The same pass says which days were unusual and where
-the level jumped, and both get a variance of their own, so that a storm teaches nothing and a new level is soon learnt.
+the level or a weekday jumped. Each gets its own variance, so a storm teaches nothing and a new level is soon learnt.
 """
 
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
@@ -16,12 +17,13 @@ from jaxstaff.forecasting.arrays import by_week, delayed, ratio
 from jaxstaff.forecasting.calendar import WEEK, Calendar
 from jaxstaff.forecasting.kalman import LEVEL, Observations, Smoothed, State, Variances
 from jaxstaff.forecasting.scoring import STEPS, Belief, Estimate, improve
-from jaxstaff.forecasting.terms import PRIORS, Design, design
+from jaxstaff.forecasting.terms import FIRST_WEEKDAY, PRIORS, Design, design
 
 # In standard deviations: a day beyond the first is unusual, and a lasting change beyond the second is a jump.
 _UNUSUAL, _JUMP = 2.5, 4.0
-# A change is a jump only once it has lasted this many days seen.
-_LASTING = 6
+# The states that may jump: the level and the weekdays. A change is a jump only once this many days have shown it.
+_JUMPING = np.array([LEVEL, *range(FIRST_WEEKDAY, FIRST_WEEKDAY + WEEK)])
+_LASTING = np.array([6, *[3] * WEEK])
 # Counts well below this are used as they are, and those well above it through their logarithm.
 _FEW = 3.0
 _LEAST_EXPECTED = 0.05
@@ -58,7 +60,7 @@ class _Search(NamedTuple):
     centre: Float[Array, " days"]
     doubt: Float[Array, " days"]
     unusual: Float[Array, " days"]
-    jumps: Float[Array, " days"]
+    jumps: Float[Array, "days 8"]
 
 
 def fit_level(
@@ -79,7 +81,8 @@ def fit_level(
     offset, loadings = model.offset[:days], model.loadings[:days]
     begun = jnp.cumsum(seen) > 0
     first, later = begun & ~delayed(begun, 1), delayed(begun, 1)
-    may_jump = seen & later & (jnp.cumsum(seen[::-1])[::-1] >= _LASTING)
+    shows = seen[:, None] & (loadings[:, _JUMPING] > 0)
+    may_jump = shows & (jnp.cumsum(shows, 0) > 1) & (lax.cumsum(shows.astype(int), reverse=True) >= _LASTING[None])
     prior = _prior(rough, seen)
 
     def fitted_variances(log_variances: Array) -> Variances:
@@ -90,7 +93,7 @@ def fit_level(
     def step(search: _Search, _: None) -> tuple[_Search, None]:
         values, sampling = _linearised(totals, exposure, search.centre)
         shocks, noise = fitted_variances(search.estimate.logs)
-        shocks += jnp.outer(first, model.fixed_start) + jnp.outer(search.jumps, jnp.arange(shocks.shape[1]) == LEVEL)
+        shocks = (shocks + jnp.outer(first, model.fixed_start)).at[:, _JUMPING].add(search.jumps)
         observed = Observations(values - offset, seen, loadings)
         variances = Variances(shocks, noise + sampling + search.unusual)
         states, innovations = kalman.run_filter(model.decay, observed, variances, every=WEEK)
@@ -112,7 +115,8 @@ def fit_level(
 
     zero, size = jnp.zeros_like(rough), len(model.decay)
     unknown = State(jnp.zeros((days // WEEK, size), zero.dtype), jnp.zeros((days // WEEK, size, size), zero.dtype))
-    search, _ = lax.scan(step, _Search(Estimate.start(prior), unknown, zero, zero, zero, zero), length=STEPS)
+    start = _Search(Estimate.start(prior), unknown, zero, zero, zero, jnp.zeros(shows.shape, zero.dtype))
+    search, _ = lax.scan(step, start, length=STEPS)
     usual = search.doubt + _linearised(totals, exposure, search.centre)[1]
     trust = seen * usual / (usual + search.unusual)
     # The harmonic mean passes over holidays and the first days, whose doubt is large.
@@ -160,14 +164,15 @@ def _prior(values: Array, seen: Bool[Array, " days"]) -> Belief:
     roots = ((values - delayed(values, WEEK)) ** 2 + 1e-6) ** 0.25
     # The mean square root is robust without a sort. For a normal change its square is 0.956 of a day's deviation.
     scatter = ratio((paired * roots).sum(), paired.sum(), 0.3) ** 2 / 0.956
-    medians, widths, relative = (jnp.asarray(part, values.dtype) for part in zip(*PRIORS.values(), strict=True))
-    return Belief(2 * (jnp.log(medians) + relative * jnp.log(jnp.maximum(scatter, _LEAST_SCATTER))), widths**-2)
+    medians, widths, relative, starts = jnp.asarray(list(PRIORS.values()), values.dtype).T
+    mean = 2 * (jnp.log(medians) + relative * jnp.log(jnp.maximum(scatter, _LEAST_SCATTER)))
+    return Belief(mean, widths**-2, mean + 2 * jnp.log(starts))
 
 
 def _jumps(smoothed: Smoothed, jumps: Array, allowed: Array) -> Array:
-    """The variance of a jump in the level, on the days that show one more clearly than any within a week."""
-    score, information = smoothed.score.shocks[:, LEVEL], smoothed.information.shocks[:, LEVEL]
+    """The variance of each jump that the days show more clearly than any other within a week."""
+    score, information = smoothed.score.shocks[:, _JUMPING], smoothed.information.shocks[:, _JUMPING]
     size, spread = ratio(score, information), jnp.maximum(ratio(1.0, information, 1.0) - jumps, 1e-8)
     evidence = lax.stop_gradient(jnp.where(allowed, size**2 / spread, 0))
-    clearest = evidence >= lax.reduce_window(evidence, -jnp.inf, lax.max, (2 * WEEK + 1,), (1,), "SAME")
+    clearest = evidence >= lax.reduce_window(evidence.max(1), -jnp.inf, lax.max, (2 * WEEK + 1,), (1,), "SAME")[:, None]
     return jnp.where(clearest & allowed, jnp.maximum(size**2 - _JUMP**2 * spread, 0), 0)

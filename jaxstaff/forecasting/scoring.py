@@ -10,17 +10,17 @@ from jaxtyping import Array, Float
 
 from jaxstaff.forecasting.kalman import Smoothed, Variances
 
-# A fixed number of steps keeps the fit differentiable, and a batch in step. It ends within a few tenths of the
-# best log-likelihood.
+# A fixed number of steps keeps the fit differentiable, and a batch in step.
 STEPS = 12
 _OPTIMIZER = optax.chain(optax.clip(1.0), optax.sgd(1.0, momentum=0.5))
 
 
 class Belief(NamedTuple):
-    """A normal prior for the logs of the variances."""
+    """A normal prior for the logs of the variances, and where their search starts."""
 
     mean: Float[Array, " variances"]
     precision: Float[Array, " variances"]
+    start: Float[Array, " variances"]
 
 
 class Estimate(NamedTuple):
@@ -31,7 +31,7 @@ class Estimate(NamedTuple):
 
     @classmethod
     def start(cls, prior: Belief) -> "Estimate":
-        return cls(prior.mean, _OPTIMIZER.init(prior.mean))
+        return cls(prior.start, _OPTIMIZER.init(prior.start))
 
 
 def slope_and_freedom(

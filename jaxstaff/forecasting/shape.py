@@ -25,25 +25,25 @@ _TRAINING_HALF_LIFE = 40.0
 # The share of the recent and of the latest correction that lasts a further week.
 _RECENT_LASTS, _LATEST_LASTS = 0.95, 0.6
 # Pooling and smoothing matter less once a weekday has been seen this often.
-_YOUNG = 6.0
+_YOUNG = 12.0
 # Arrivals added to both sides of a ratio, so that a few of them cannot move a shape.
 _FEW = 3.0
 # A day whose misfit is beyond this multiple of its neighbours' is unusual.
 _UNUSUAL = 2.5
 # The independent observations that a day's slots amount to.
-_INDEPENDENT = 5.0
+_INDEPENDENT = 6.0
 _WEIGHT_WIDTH = 0.25
 # The prior mean of each correction's weight.
 WEIGHTS = {
-    "like days": 0.4,
-    "like days, tilted": 0.4,
-    "smoothed": 0.1,
+    "like days": 0.35,
+    "like days, tilted": 0.55,
+    "smoothed": 0.25,
     "recent": 0.5,
     "recent, own weekday": 0.1,
-    "latest": 0.1,
-    "season": 0.3,
-    "season, at the origin": -0.1,
-    "quietest weekday": 0.4,
+    "latest": 0.2,
+    "season": 0.4,
+    "season, at the origin": -0.2,
+    "quietest weekday": 0.35,
     "earlier holidays": 0.3,
     "same name": 0.6,
 }
@@ -145,8 +145,8 @@ def forecast_shares(
         shapes, jnp.concatenate([np.maximum(before, 0), origins]), jnp.concatenate([trained, targets])
     )
     since, count = trained[0], len(trained)
-    known = (before >= 0) & (shapes.age[np.maximum(before, 0)] > 0.5)
-    used = jnp.where(special, 1, trust)[since:] * known[:, None]
+    known = (before >= 0)[:, None] & long.counts[np.maximum(before, 0)].any(2)
+    used = jnp.where(special, 1, trust)[since:] * known
     weights = _weights(base[:count], corrections[:count], Sums(filled[since:], totals[since:]), used)
     return Shares(_normalised(_corrected(base[count:], corrections[count:], weights)), weights, trust.ravel())
 

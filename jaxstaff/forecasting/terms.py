@@ -22,11 +22,14 @@ class Prior(NamedTuple):
     Attributes:
         median: its median; if `relative`, as a multiple of the series' own day-to-day scatter.
         width: the standard deviation of the log of the variance.
+        start: where the search begins, as a multiple of the median. From far above it, a term that the data clearly
+            show survives, and any other fades.
     """
 
     median: float
     width: float = 1.5
     relative: bool = True
+    start: float = 1.0
 
 
 PRIORS = {
@@ -37,7 +40,9 @@ PRIORS = {
     "event noise": Prior(0.1, relative=False),
     "days": Prior(0.5),
     "weeks": Prior(0.4),
-    "level": Prior(0.04),
+    "level": Prior(0.06),
+    # The trend is a steady growth in a year. The slope is a growth in a day, which comes and goes.
+    "trend": Prior(0.01, 2.5, relative=False, start=70.0),
     "slope": Prior(0.002, 2.5),
     "working days": Prior(0.4, 2.0),
     "weekday": Prior(0.015),
@@ -47,6 +52,8 @@ PRIORS = {
     "holiday": Prior(0.15, 2.0, relative=False),
     "event": Prior(0.4, relative=False),
 }
+# The state of the first weekday. The other six follow it.
+FIRST_WEEKDAY = 2
 _MONTH_HARMONICS, _YEAR_HARMONICS = 4, 4
 # The history that the annual terms need. With less they would only mimic a trend.
 _ANNUAL_DAYS = 385
@@ -132,10 +139,11 @@ def design(
     terms = [
         Term(one, "level", walk=True, start=1.0),
         Term(0 * one, "slope", memory=_SLOPE_MEMORY),
+        Term(every_week(jnp.eye(WEEK, dtype=dtype), days), "weekday", walk=True, start=0.5),
+        Term(columns((jnp.arange(days) - len(values)) / YEAR), "trend"),
         Term(one, "days", memory=_DAYS_MEMORY),
         Term(one, "weeks", memory=_WEEKS_MEMORY),
         Term(columns(busy >= _WORKING), "working days", memory=_WORKING_MEMORY),
-        Term(every_week(jnp.eye(WEEK, dtype=dtype), days), "weekday", walk=True, start=0.5),
         Term(_harmonics(calendar.month_phase, _MONTH_HARMONICS, 0.5).astype(dtype), "month"),
         Term(columns(first, _next_working(delayed(first, 1), working), last), "turn of month"),
     ]

@@ -64,6 +64,13 @@ def test_four_weeks_are_enough():
     assert np.isnan(found.past.mean[:-7]).all() and np.isfinite(found.past.mean[-7:]).all()
 
 
+def test_a_weekday_has_no_moving_mean_until_it_has_been_seen():
+    counts = drawn(USUAL)
+    counts[: DAYS - 23] = np.nan
+    known = np.isfinite(forecast(counts).moving_mean).all(1)
+    assert known[-16:].all() and not known[:-16].any()
+
+
 def test_a_trend_is_carried_on():
     truth = USUAL * 1.005 ** DAY[:, None]
     assert forecast(drawn(truth)).ahead.mean[-7:].sum() == pytest.approx(truth[-7:].sum(), rel=0.05)
@@ -73,6 +80,11 @@ def test_a_trend_is_carried_on():
 def test_a_new_level_is_learnt_within_ten_days(factor):
     truth = USUAL * np.where(DAY >= DAYS - 10, factor, 1)[:, None]
     assert miss(forecast(drawn(truth)), truth) < 0.07
+
+
+def test_a_weekday_that_changes_for_good_is_learnt_in_three_weeks():
+    truth = USUAL * np.where((DAY >= DAYS - 21) & (DAY % 7 == 5), 2, 1)[:, None]
+    assert miss(forecast(drawn(truth)), truth) < 0.05
 
 
 def test_a_new_shape_is_followed():

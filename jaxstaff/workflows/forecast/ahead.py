@@ -17,7 +17,7 @@ from jaxstaff.runtime.devices import Local
 from jaxstaff.runtime.parts import Execution, Frames, joined
 from jaxstaff.tables.calendars import Dates
 from jaxstaff.tables.counts import Counts
-from jaxstaff.tables.dataset import HistoryPart, loaded
+from jaxstaff.tables.dataset import HistoryPart, ParquetPart
 from jaxstaff.workflows.base.grid import Grid
 from jaxstaff.workflows.fit import storage
 from jaxstaff.workflows.fit.method import FitMethod
@@ -58,6 +58,8 @@ def forecast_ahead(data: Any, options: Mapping[str, Any], execution: Execution) 
         history, parts, extent = _opened(data, options, execution)
         if history is not None:
             special = special.beside(history)
+        elif special.region is None:
+            special = replace(special, region=parts[0].options.holidays)
         dates = horizon.dates(extent)
         if (days := (extent.origin - extent.first).days) < FEWEST_DAYS:
             raise InputError(
@@ -80,19 +82,27 @@ def forecast_ahead(data: Any, options: Mapping[str, Any], execution: Execution) 
 
 def _opened(data: Any, options: Mapping[str, Any], execution: Execution) -> tuple[Counts | None, list[Any], Extent]:
     """The history unless it is streamed, its parts, and where it ends. All series share that origin."""
-    if isinstance(data, Fit):
-        if data._history is None:
+    if isinstance(data, Fit) and data._history is None:
+        if not data._streamed:
             raise InputError("This fit was streamed and keeps no history to forecast from; give the data in its place.")
-        data, options = data._history, {}
-    history, parts = history_in_parts(data, options, execution, _PART)
+        history, parts = None, list(data._streamed)
+    elif isinstance(data, Fit):
+        history, parts = history_in_parts(data._history, {}, execution, _PART)
+    else:
+        history, parts = history_in_parts(data, options, execution, _PART)
     if history is not None:
         return history, parts, Extent.of(whole(history))
     ends = joined(execution.run("Dates", partial(_extent), parts), "extent")
     return None, parts, Extent.covering([Extent(*row) for row in ends.iter_rows()])
 
 
+def _read(part: HistoryPart) -> Counts:
+    """The fit gives the warnings of reading a streamed part, so they are not repeated."""
+    return whole(part.reload() if isinstance(part, ParquetPart) else part)
+
+
 def _extent(part: HistoryPart, *, local: Local) -> Frames:
-    return {"extent": pl.DataFrame([Extent.of(whole(loaded(part)))], orient="row")}
+    return {"extent": pl.DataFrame([Extent.of(_read(part))], orient="row")}
 
 
 def _part(
@@ -106,7 +116,7 @@ def _part(
     method: FitMethod,
     local: Local,
 ) -> Frames:
-    found = dated(Window(whole(loaded(part)), grid, extent, special, room, local), dates, special, method)
+    found = dated(Window(_read(part), grid, extent, special, room, local), dates, special, method)
     assert found.past is not None and found.special_days is not None
 
     def flattened(holder: Forecast | Past) -> pl.DataFrame:

@@ -67,9 +67,7 @@ def dated(window: Window, dates: Dates, special: SpecialDays, method: FitMethod)
         mean[:, 0, grid.starts < extent.until] = 0
 
     recent = window.observed(first, origin)
-    fit = fit_about(
-        counts.series, grid, window.dates[first:origin], recent, found.moving_mean, window.invalid, method, window.local
-    )
+    fit = fit_about(window, recent, found.moving_mean, method)
     chosen = fit._chosen
     fitted = chosen["best"].to_numpy()
     if special.absent_is_closed:
@@ -85,11 +83,11 @@ def dated(window: Window, dates: Dates, special: SpecialDays, method: FitMethod)
         expected=found.past.mean[:, kept],
         rate_variance=found.past.error[:, kept],
         trust=found.trust[:, kept],
-        today=window.observed(origin, origin + 1)[:, 0],
+        today=np.where(grid.starts < extent.until, window.observed(origin, origin + 1)[:, 0], np.nan),
     )
     optional = _from_finer_data(counts, grid, dates, rates)
-    if counts._handle_time is not None:
-        optional["handle"] = window.handle_times()[:, wanted] / units.HOUR
+    if (handle_times := _handle_times(counts)) is not None:
+        optional["handle"] = window.handle_times(handle_times)[:, wanted] / units.HOUR
     return Forecast(
         series=counts.series,
         grid=grid.on(dates),
@@ -106,6 +104,19 @@ def dated(window: Window, dates: Dates, special: SpecialDays, method: FitMethod)
         ),
         **optional,
     )
+
+
+def _handle_times(counts: Counts) -> Floats | None:
+    """Each slot's mean handle time in seconds, as the file gives it or from its calls."""
+    log = counts._log
+    if log is None or np.isnan(log.service).all():
+        return counts._handle_time
+    assert counts.dates is not None
+    slot = ((log.time - counts.start) // counts.interval).astype(int)
+    used = ~np.isnan(log.service) & (slot >= 0) & (slot < counts.values.shape[2]) & np.isin(log.date, counts.dates)
+    place = (log.series[used], np.searchsorted(counts.dates, log.date[used]), slot[used])
+    cell, size = np.ravel_multi_index(place, counts.values.shape), counts.values.size
+    return ratio(np.bincount(cell, log.service[used], size), np.bincount(cell, None, size)).reshape(counts.values.shape)
 
 
 def _from_finer_data(counts: Counts, grid: Grid, dates: Dates, rates: Floats) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from jaxstaff.tables.counts import Counts
 MOST_DAYS = 371
 # The earlier weeks that say whether the last day is over.
 _LIKE_WEEKS = 4
+_BY_CHANCE = 0.05
 
 
 class Extent(NamedTuple):
@@ -42,6 +43,7 @@ class Extent(NamedTuple):
         first, last, slots = counts.dates[days[0]], counts.dates[days[-1]], np.flatnonzero(seen[days[-1]])[-1] + 1
         alike = np.isin(counts.dates, last - 7 * np.arange(1, _LIKE_WEEKS + 1))
         if (counts.values[:, alike, slots:] > 0).any():
+            slots -= _is_cut_short(counts, last, counts.start + slots * counts.interval)
             return cls(first.item(), last.item(), int(counts.start + slots * counts.interval))
         return cls(first.item(), (last + 1).item(), 0)
 
@@ -54,6 +56,15 @@ class Extent(NamedTuple):
         if self.until:
             return f"at {units.clock(self.until)} on {self.origin}"
         return f"on {np.datetime64(self.origin) - 1}"
+
+
+def _is_cut_short(counts: Counts, day: np.datetime64, end: int) -> bool:
+    """Whether a call log stops within the slot that ends at `end`, and would pass for a quiet one."""
+    if counts._log is None:
+        return False
+    times = counts._log.time[counts._log.date == day]
+    into = times[times >= end - counts.interval] - (end - counts.interval)
+    return bool(len(into)) and (into.max() / counts.interval) ** len(into) < _BY_CHANCE
 
 
 @dataclass(frozen=True)

@@ -98,18 +98,19 @@ class Window:
 
         return self._map(_arrivals, take, self._calendar, np.int64(lead))
 
-    def handle_times(self) -> Floats:
-        """The mean handle time in each slot ahead, in seconds."""
+    def handle_times(self, means: Floats) -> Floats:
+        """The mean handle time in each slot ahead, from the `means` of the history's slots."""
 
         def take(rows: NDArray[np.intp]) -> tuple[Any, ...]:
-            times = self.observed(0, self.days, rows, of=self.counts._handle_time)
-            return self.observed(0, self.days, rows), times, self._event_marks(rows)
+            counts, times = self.observed(0, self.days, rows), self.observed(0, self.days, rows, of=means)
+            return counts, times, self._event_marks(rows)
 
         return self._map(_handle_times, take, self._calendar)
 
     def updated(self, found: Arrivals) -> Updated:
         """The forecast of the origin's day, given its slots so far."""
         recent = self.observed(self.days - _UPDATE_DAYS, self.days + 1)
+        recent[:, -1, self.grid.starts >= self.extent.until] = np.nan
         ahead, moving_mean = found.ahead, found.moving_mean[:, -_UPDATE_DAYS:]
         batch = (recent[:, -1], ahead.mean[:, 0], ahead.error[:, 0], recent[:, :-1], moving_mean)
         return self._map(update_day, rows_of(batch), np.float64(self.grid.slot))

@@ -12,7 +12,7 @@ import jaxstaff as js
 from jaxstaff.tables import dataset
 from jaxstaff.workflows.forecast.horizon import Extent, Horizon
 from jaxstaff.workflows.forecast.spread import count_quantiles
-from tests.support import long_frame
+from tests.support import ROOT, long_frame
 
 # A Monday. The history ends on Sunday 2025-06-22, after Memorial Day and Juneteenth, and before 4 July.
 DATES = np.datetime64("2025-03-03") + np.arange(140)
@@ -118,6 +118,42 @@ def test_handle_times_are_forecast():
     np.testing.assert_allclose(table["handle_time_s"], 360, rtol=0.03)
 
 
+@pytest.mark.slow
+def test_a_call_log_gives_handle_times_and_its_unfinished_slot_is_forecast():
+    rng = np.random.default_rng(3)
+    day, slot = (np.repeat(place.ravel(), 40) for place in np.indices((29, 12)))
+    times = DATES[day] + (9 * 3600 + 1800 * (slot + rng.random(len(day)))).astype("timedelta64[s]")
+    talk = rng.exponential(np.where(slot < 6, 200, 400))
+    log = pl.DataFrame({"time": times.astype("datetime64[ms]"), "handle_time": talk})
+    table = js.forecast(log.filter(times < np.datetime64("2025-03-31T12:15")), ahead="1d").table
+    assert table.row(0)[1:4] == (date(2025, 3, 31), "Mon", "12:00")
+    np.testing.assert_allclose(table["handle_time_s"], np.where(table["start"] < "12:00", 200, 400), rtol=0.12)
+
+
+def test_opening_hours_decide_which_slots_are_open():
+    values = drawn()
+    values[..., -1] = 0
+    table = js.forecast(long_frame(counts_of(values)), open="mon-fri 09:00-15:00, sat 09:00-12:00", ahead="1w").table
+    assert len(table) == 5 * 12 + 6
+    assert table.filter(start="14:30")["arrivals"].is_between(1e-4, 0.01).all()
+
+
+@pytest.mark.slow
+def test_a_holiday_that_has_never_had_data_is_closed():
+    dates = np.datetime64("2023-06-26") + np.arange(728)
+    open_ = ~np.isin(dates, np.array(["2023-07-04", "2024-07-04"], "datetime64[D]"))
+    counts = js.Counts.from_array(drawn(np.tile(TRUTH[:7], (104, 1)))[:, open_], "30m", dates=dates[open_])
+    found = js.forecast(long_frame(counts), holidays="US")
+    assert total(found, "2025-07-04") == 0 < total(found, "2025-07-03")
+    assert any("2025-07-04 is forecast as closed" in notice for notice in found.notices)
+
+
+def test_the_command_prints_the_table_from_a_fit_of_the_release(cli):
+    table = cli.table("forecast", ROOT / "tests" / "reference" / "fit-v1", "--ahead", "1w", "--quantiles", "5%,0.95")
+    assert table.columns[:8] == ["series", "date", "day", "start", "arrivals", "sd", "q0.05", "q0.95"]
+    assert (table["q0.05"] <= table["arrivals"]).all() and (table["arrivals"] <= table["q0.95"]).all()
+
+
 def test_one_bad_series_gets_a_status(ahead):
     values = np.repeat(drawn(), 4, 0)
     values[1, 50, 3], values[2], values[3, : DAYS - 15] = -1, 0, np.nan
@@ -139,8 +175,10 @@ def test_streamed_parts_share_one_origin_and_resume(tmp_path, monkeypatch):
         assert streamed.history is None
         np.testing.assert_allclose(streamed.table.select("arrivals", "sd"), whole.select("arrivals", "sd"), rtol=1e-6)
     assert len(list((tmp_path / "kept" / "forecast").glob("part-*"))) == 3
+    np.testing.assert_array_equal(js.forecast(streamed.fit).rates, streamed.rates)
+    streamed.fit.save(tmp_path / "fit")
     with pytest.raises(js.InputError, match="keeps no history"):
-        js.forecast(streamed.fit)
+        js.forecast(tmp_path / "fit")
 
 
 def test_a_forecast_given_other_options_stays_dated(ahead):
