@@ -19,16 +19,16 @@ from jaxstaff.workflows.plan.result import Plan
 
 
 def sections(page: Page, plan: Plan, name: str, backtest: Backtest | None, level: int) -> None:
-    """A dated plan opens with its dates and its forecast, and a weekly one with how the arrivals vary."""
+    """After any shifts, a dated plan opens with its dates and forecast, and a weekly one with how arrivals vary."""
     forecast = plan.forecast.only(name)
+    if plan.schedule is not None:
+        shifts.detail(page, plan.schedule, name, level)
     if not forecast.grid.periodic:
         dated.by_date(page, plan, name, level)
         dated.outlook(page, forecast, level)
         dated.record(page, forecast, level)
         _backtest(page, backtest, name, level)
         dated.by_slot(page, plan, name, level)
-    if plan.schedule is not None:
-        shifts.detail(page, plan.schedule, name, level)
     if forecast.grid.periodic:
         _variation(page, plan.fit._only(name), forecast, level)
         _by_weekday(page, plan, name, level)

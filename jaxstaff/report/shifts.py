@@ -10,7 +10,8 @@ from jaxstaff.report.wording import number, percent
 from jaxstaff.workflows.schedule.result import Schedule
 from jaxstaff.workflows.schedule.summary import headline, predicted, shrinkage_note, weekly_people
 
-_DAYS_DRAWN, _MOST_ROWS = 7, 40
+# A week is drawn whole, and of more days two rows of charts.
+_WEEK, _DAYS_DRAWN, _MOST_ROWS = 7, 6, 24
 
 
 def overview(page: Page, schedule: Schedule) -> None:
@@ -25,7 +26,6 @@ def overview(page: Page, schedule: Schedule) -> None:
     page.text(f"Shifts that {aim} take {headline(schedule)} {shrinkage_note(schedule) or ''}")
     busiest = weeks.sort("people").row(-1, named=True)
     short, spare = float(totals["short_hours"].sum()), float(totals["spare_hours"].sum())
-    need = "floor" if terms.overall else "requirement"
     page.cards(
         [
             (
@@ -33,10 +33,9 @@ def overview(page: Page, schedule: Schedule) -> None:
                 number(busiest["people"]),
                 f"{busiest['full_time']:,} full-time, {busiest['part_time']:,} part-time",
             ),
-            ("Paid hours", number(float(totals["paid_hours"].sum())), f"{number(spare)} worked above the {need}"),
-            ("Hours short", number(short), "see the warnings" if short else f"every slot has its {need}"),
+            ("Paid hours", number(float(totals["paid_hours"].sum())), f"{number(spare)} spare, {number(short)} short"),
             (
-                "These shifts deliver",
+                "Predicted for these shifts",
                 percent(predicted(schedule, "service_level")),
                 f"answered in time; {percent(predicted(schedule, 'delay_probability'))} wait",
             ),
@@ -56,9 +55,10 @@ def detail(page: Page, schedule: Schedule, name: str, level: int) -> None:
         return
     cover = schedule._cover_charts(name)
     page.heading("Cover against need", level)
-    if len(cover) > _DAYS_DRAWN:
+    if len(cover) > _WEEK:
         page.text(f"The first {_DAYS_DRAWN} of {len(cover):,} days. Every slot is in coverage.csv.", "note")
-    page.charts(cover[:_DAYS_DRAWN], "People working and people required, by time of day", shared=True)
+        cover = cover[:_DAYS_DRAWN]
+    page.charts(cover, "People working and people required, by time of day", shared=True)
 
     by_day = crews.group_by("date", "day", maintain_order=True).agg(pl.col("people").sum())
     date, day, _ = by_day.sort("people", descending=True, maintain_order=True).row(0)

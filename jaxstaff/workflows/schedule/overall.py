@@ -121,7 +121,7 @@ def _by_day(by_slot: Values, days: int) -> Values:
 
 def _check(agents: Whole, service: Service, simulator: Simulator, floors: dict[str, float]) -> _Verdict:
     """Every check meets the same customers. A slot fails only if its whole 95% interval does, as slots are many."""
-    lots = np.clip(_CUSTOMERS // (_LOT * service.arrivals.sum()), _FEWEST_LOTS, _MOST_LOTS)
+    lots = np.clip(_CUSTOMERS // (_LOT * max(service.arrivals.sum(), 1)), _FEWEST_LOTS, _MOST_LOTS)
     with notices.holding():
         by_slot, overall = measure(simulator, agents.astype(float), _LOT * int(lots))
     columns, predicted, days = by_slot.columns(), service.at(agents.ravel()), len(agents)

@@ -7,7 +7,7 @@ import polars as pl
 
 from jaxstaff.common import units
 from jaxstaff.runtime.parts import Frames
-from jaxstaff.workflows.schedule.headcount import headcounts
+from jaxstaff.workflows.schedule.headcount import Headcount, headcounts
 from jaxstaff.workflows.schedule.limits import binding_limits
 from jaxstaff.workflows.schedule.problem import Problem
 from jaxstaff.workflows.schedule.requirement import Whole
@@ -101,6 +101,8 @@ def _headcount(problem: Problem, roster: Roster) -> pl.DataFrame:
     worked: dict[int, Counter[int]] = {}
     for duty, _, people in roster.crews:
         worked.setdefault(timeline.week(duty.day), Counter())[duty.shift] += people
+    open_days = np.flatnonzero(timeline.is_open.reshape(timeline.days, -1).any(1)).tolist()
+    open_weeks = {*worked, *map(timeline.week, open_days)} - {EVE}
     rows = [
         {
             "week": timeline.monday(week),
@@ -111,22 +113,23 @@ def _headcount(problem: Problem, roster: Roster) -> pl.DataFrame:
             "cost": float(sum(kinds[shift].cost * days for shift, days in worked.get(week, {}).items())),
         }
         for week, count in headcounts(roster, problem.shifts, timeline).items()
-        if week != EVE
+        if week in open_weeks
     ]
     return pl.DataFrame(rows, schema=_HEADCOUNT)
 
 
 def _totals(problem: Problem, solved: Solved, frames: Frames) -> pl.DataFrame:
     slot, coverage = problem.requirement.grid.slot, frames["coverage"]
-    busiest = frames["headcount"].sort("people", "full_time").row(-1, named=True)
+    weeks = (Headcount(*row) for row in frames["headcount"].select("full_time", "part_time").iter_rows())
+    busiest = max(weeks, key=lambda week: (week.people, week.full_time), default=Headcount(0, 0))
     distance = solved.objective - solved.bound
     row = {
         "cost": solved.roster.cost(problem.shifts),
         "paid_hours": float(frames["table"]["paid_hours"].sum()),
-        "people": busiest["people"],
+        "people": busiest.people,
         "gap": distance / solved.objective if distance > 1e-9 * solved.objective + 1e-6 else 0.0,
-        "full_time": busiest["full_time"],
-        "part_time": busiest["part_time"],
+        "full_time": busiest.full_time,
+        "part_time": busiest.part_time,
         "required_hours": float(coverage["required"].sum()) * slot,
         "spare_hours": float((coverage["covered"] - coverage["required"]).clip(0).sum()) * slot,
         "short_hours": float(coverage["short"].sum()) * slot,

@@ -280,6 +280,12 @@ def test_tours_stop_with_the_dates_and_rest_on_closed_days():
     assert found.tours.select("days", "people").rows() == [("Wed Thu Fri", 2), ("Mon Wed Thu", 2)]
 
 
+def test_a_closed_week_has_no_headcount():
+    days = [MONDAY, MONDAY + timedelta(14)]
+    found = cover(requirement([[1, 1], [2, 2]], days=days, start=480), {"length": "2h"})
+    assert found.headcount.select("week", "people").rows() == [(days[0], 1), (days[1], 2)]
+
+
 def test_series_are_scheduled_apart_each_on_its_own_slots():
     hourly = requirement([1, 2], start=480).with_columns(series=pl.lit("a"))
     halves = requirement([3, 1, 1, 1], start=600, slot=30).with_columns(series=pl.lit("b"))
