@@ -8,7 +8,7 @@ from benchmarks.timing import Row, once
 from jaxstaff.common import units
 
 QUARTER = 900
-PEER_SECONDS = 60
+PEER_SECONDS = 60.0
 # Each kind's length, cost and breaks. A break is its length and its window. Times are in quarter-hours.
 ALL_BREAKS = {
     "full": (34, 80, [(1, 6, 11), (2, 14, 22), (1, 24, 30)]),
@@ -80,7 +80,7 @@ def run(device):
     yield Row(
         "Shifts: 07:00 to 23:00, three kinds with up to one break",
         described(own),
-        f"pyworkforce, given {PEER_SECONDS} s",
+        f"pyworkforce, given {PEER_SECONDS:g} s",
         f"{peer.text}; cost {peer.result['cost']:,.0f}, {peer.result['status'].lower()}",
         f"{peer.seconds / own.seconds:.1f}× faster",
     )

@@ -50,6 +50,7 @@ class Cover:
         self.on_duty = dict(zip(duties, self.program.variables(len(duties), whole=True).tolist(), strict=True))
         tours = [pattern for pattern in block.patterns if pattern.is_tour]
         self.on_tour = dict(zip(tours, self.program.variables(len(tours), whole=True).tolist(), strict=True))
+        self.program.leading += self.on_tour.values()
         self.shift_days = [
             self._shift_day(shift, day, list(group))
             for (shift, day), group in groupby(duties, key=lambda duty: (duty.shift, duty.day))

@@ -29,9 +29,13 @@ class Linear(NamedTuple):
 
 
 class Program:
-    """Variables from 0 to their `most`, some of them `whole`, and rows whose sums lie from `low` to `high`."""
+    """Variables from 0 to their `most`, some of them `whole`, and rows whose sums lie from `low` to `high`.
+
+    `leading` are the whole variables to be rounded first, since many others follow from them.
+    """
 
     def __init__(self) -> None:
+        self.leading: list[int] = []
         self.most, self.whole = np.zeros(0), np.zeros(0, bool)
         self.low, self.high = np.zeros(0), np.zeros(0)
         self._entries: list[NDArray[Any]] = []

@@ -1,5 +1,6 @@
 """Finding a good solution soon, and then proving how good it is."""
 
+import math
 import time
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -73,11 +74,13 @@ def minimise(program: Program, goal: Linear, effort: Effort, known: Values | Non
         return search.best
     dived = search.dive(relaxed)
     search.near(dived, effort.left / 2)
+    if search.best is None:
+        search.loosely(dived, effort.left / 2)
     if dived is not relaxed or known is not None:
         search.near(relaxed, effort.left / 2, with_best=True)
     search.everywhere(effort.left)
     for point in (dived, relaxed):
-        search.insist(point)
+        search.loosely(point, _GRACE)
     return search.best
 
 
@@ -120,10 +123,12 @@ class _Search:
     def dive(self, relaxed: Values) -> Values:
         """Values with few fractions, found by rounding up the largest and solving again for the rest."""
         box, share = self._box(np.zeros(len(relaxed)), np.where(relaxed > 0, self.most, 0)), _DIVE_SHARE
-        while (count := np.count_nonzero(fractions := relaxed % 1 * self.whole)) > _FEW_FRACTIONS:
+        while np.count_nonzero(fractions := relaxed % 1 * self.whole) > _FEW_FRACTIONS:
             if self.values is not None and not self.effort.left:
                 break
-            largest = np.argsort(-fractions, kind="stable")[: int(share * count)]
+            leading = np.array([column for column in self.solver.program.leading if fractions[column]])
+            choices = leading if len(leading) else np.flatnonzero(fractions)
+            largest = choices[np.argsort(-fractions[choices], kind="stable")[: math.ceil(share * len(choices))]]
             low = box.low.copy()
             low[largest] = np.ceil(relaxed[largest])
             rounded = self.solver.relax(Box(low, box.high))
@@ -154,11 +159,11 @@ class _Search:
         if self.values is None or outcome.bound < np.inf:
             self.bound = max(self.bound, outcome.bound)
 
-    def insist(self, point: Values) -> None:
-        """If there is no solution yet, and may be one, take the first fair one about `point`, however late."""
-        if self.values is None and self.bound < np.inf:
+    def loosely(self, point: Values, seconds: float) -> None:
+        """If there is no solution yet, and may be one, take the first fair one up to two above `point`."""
+        if self.values is None and self.bound < np.inf and seconds:
             box = self._box(np.floor(point), np.minimum(np.ceil(point) + (point > 0), self.most))
-            options = {"time_limit": _GRACE, "mip_rel_gap": _FAIR_GAP, "node_limit": _USUAL_NODES}
+            options = {"time_limit": seconds, "mip_rel_gap": _FAIR_GAP, "node_limit": _USUAL_NODES}
             self._keep(self.solver.solve(box, **options).values)
 
     def _box(self, low: Values, high: Values) -> Box:
