@@ -19,6 +19,7 @@ def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("docs")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name)
 def test_examples_run(page, folder, cli, monkeypatch):
     monkeypatch.chdir(folder)

@@ -89,14 +89,8 @@ def test_rare_event_tables():
     assert found["servers"].to_list() == published["servers"].to_list()
 
 
-@pytest.mark.parametrize(
-    ("case", "within"),
-    [
-        pytest.param("nyc311", 0.045, marks=pytest.mark.slow),
-        pytest.param("bank", 0.045, marks=pytest.mark.slow),
-        ("iowa", 0.02),
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("case", "within"), [("nyc311", 0.045), ("bank", 0.045), ("iowa", 0.02)])
 def test_calibrated_holds_on_the_case_studies(real_data, case, within):
     found = reproduce(PAPERS / f"case-{case}.toml", rule=["calibrated"])
     assert found.select((pl.col("delay_probability") - pl.col("target")).abs().max()).item() < within

@@ -11,7 +11,7 @@ from tests.release.surface import KERNELS
 from tests.support import ROOT
 
 # What only chooses the table that a command prints, or where it goes.
-PRINTING = {"config", "format", "quiet", "out", "gains", "overall", "show", "by_slot"}
+PRINTING = {"config", "format", "quiet", "out", "gains", "overall", "show", "by_slot", "special_days"}
 
 
 @pytest.mark.parametrize("name", [name for name in COMMANDS if name in js.__all__])

@@ -71,7 +71,7 @@ def test_drift_adds_the_staff_that_its_variance_calls_for(week):
     level = 1 + 0.15 * np.sin(np.arange(42) / 7)
     values = np.random.default_rng(0).poisson(np.outer(level * np.tile(BY_WEEKDAY, 6), RATES / 2))
     fit = js.fit(js.Counts.from_array(values, "30m", start="08:00", dates=week.dates, profile="weekday"))
-    drifting, settled = (js.plan(fit, drift=drift, **TARGET) for drift in ("auto", "none"))
+    drifting, settled = (js.plan(fit, drift=drift, correction="none", **TARGET) for drift in ("auto", "none"))
     (drift,) = drifting.forecast.drift
     assert drift == pytest.approx(level.var(), rel=0.5)
     peak = int(settled.table["load"].arg_max())

@@ -13,6 +13,7 @@ def long_history():
     return centre(1, seed=3, days=1500)
 
 
+@pytest.mark.slow
 def test_backtest_proves_the_plan_and_shows_erlang_short(long_history):
     result = js.backtest(long_history, service="5m", delay=0.1, rule="mixed-erlang,erlang,calibrated")
     assert " ".join(result.table.columns[:8]) == (

@@ -24,6 +24,7 @@ def test_a_rule_a_plan_and_its_table_simulate_alike(fitted, planned, simulated):
         assert_frame_equal(js.simulate(fitted, service="5m", replications=512, **options).table, simulated.table)
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_long_run_value(planned):
     truth = js.simulate(planned, replications=4096, seed=99).totals["occupancy"][0]
     runs = pl.concat(js.simulate(planned, replications=32, seed=seed).totals for seed in range(60))

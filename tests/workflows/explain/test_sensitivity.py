@@ -40,6 +40,7 @@ def test_a_simulated_rule_names_one_that_has_a_derivative(fitted):
         js.sensitivity(fitted, service="5m", delay=0.05, rule="calibrated")
 
 
+@pytest.mark.slow
 def test_influence_tracks_refitting_on_nyc311(real_data):
     counts = js.read(
         real_data / "nyc311_2017_hourly.csv",

@@ -148,6 +148,7 @@ def test_nyc311_reference(cli, real_data):
     np.testing.assert_allclose(found.select(PARAMETERS), reference("nyc311_fit").select(PARAMETERS), rtol=2e-3)
 
 
+@pytest.mark.slow
 def test_all_taxi_series_and_iowa(real_data):
     taxi = pl.read_csv(real_data / "nyc_taxi_od_hourly.csv.gz").drop("hour_index").to_numpy().T.reshape(900, 61, 24)
     assert_sound(js.fit(js.Counts.from_array(taxi, "1h")))

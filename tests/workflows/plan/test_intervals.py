@@ -1,5 +1,6 @@
 import numpy as np
 import polars as pl
+import pytest
 
 import jaxstaff as js
 from jaxstaff import staffing
@@ -9,6 +10,7 @@ from jaxstaff.staffing import Demand, Targets
 from tests.support import RATES, gaussian_counts
 
 
+@pytest.mark.slow
 def test_the_interval_covers_the_hours_under_the_true_parameters():
     values = gaussian_counts(np.random.default_rng(5), (400, 42))
     plan = js.plan(js.Counts.from_array(values, "30m"), model="gcir", service="5m", delay=0.05)
