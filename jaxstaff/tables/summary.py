@@ -26,7 +26,7 @@ def account_lines(counts: Counts) -> list[tuple[str, str]]:
     return [
         *lines,
         ("Arrivals", arrivals),
-        ("Series", f"{series:,}: {notices.some(counts.series, 8)}"),
+        ("Series", f"{series:,} ({notices.some(counts.series, 8)})"),
         ("Days", f"{days:,}{span}"),
         ("Slots", f"{slots} a day of {units.spell(counts.interval)}, {hours}" + f"; {gaps:,} missing" * bool(gaps)),
         ("Handle time", "none in the data" if np.isnan(handle) else f"{round(handle, 1):g} s on average"),
