@@ -113,6 +113,7 @@ def test_overall_saves_hours_and_holds_in_another_simulation(planned, covering, 
     assert not overall.notices
 
 
+@pytest.mark.slow
 def test_overall_repairs_what_the_formulas_miss(planned, overall, monkeypatch):
     """Formulas that see a load 8% too low must be overruled by the simulation."""
     honest = Service.__init__
@@ -127,6 +128,7 @@ def test_overall_repairs_what_the_formulas_miss(planned, overall, monkeypatch):
     assert repaired.totals["paid_hours"].item() == pytest.approx(overall.totals["paid_hours"].item(), rel=0.04)
 
 
+@pytest.mark.slow
 def test_overall_says_when_a_limit_defeats_it(planned):
     found = js.schedule(planned, shifts={"seats": 85, "shift": [{"length": "2h"}]}, overall=True)
     assert found.coverage["present"].max() == 85
