@@ -83,6 +83,8 @@ def moving_average_gains(
     slope, bend = jax.jvp(slopes, (decay,), (jnp.ones_like(decay),))
     inner = (decay > LEAST_DECAY) & (decay < 1) & (jnp.abs(slope) < -1e-3 * bend)
     decay -= jnp.where(inner, slope / lax.stop_gradient(jnp.where(inner, bend, 1)), 0)
+    # The error is the same at a and 1/a, so it is flat at 1, and rounding alone decides whether a search gets there.
+    decay = jnp.where(decay > 1 - jnp.finfo(decay.dtype).eps ** 0.5, 1, decay)
     fall, variance = _best_at(decay, match, norm)
     poisson = (weights * excess**2).sum()
     return Gains(

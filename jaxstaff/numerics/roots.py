@@ -74,13 +74,13 @@ def _implicit(f: Callable[..., Array], primals: tuple[Any, ...], tangents: tuple
 
 
 def _differences(f: Callable[[list[Array]], Array], inputs: list[Array]) -> list[Array]:
-    """The partial derivatives of an elementwise `f`, all from one compiled copy of it. By an input of 0, they are 0."""
+    """The partials of an elementwise `f` at its root, from one compiled copy. By an input of 0, they are 0."""
 
     def nudged(turn: Array) -> Array:
         return f([jnp.where(turn == place, x * (1 + _NUDGE), x) for place, x in enumerate(inputs)])
 
-    *moved, base = lax.map(nudged, jnp.arange(len(inputs) + 1))
-    return [(value - base) / jnp.where(x == 0, 1, x * _NUDGE) for value, x in zip(moved, inputs, strict=True)]
+    moved = lax.map(nudged, jnp.arange(len(inputs)))
+    return [value / jnp.where(x == 0, 1, x * _NUDGE) for value, x in zip(moved, inputs, strict=True)]
 
 
 def _is_real(value: Any) -> bool:

@@ -69,3 +69,9 @@ def test_parameters_out_of_range_are_refused(history):
         js.fit(history, lags=6)
     with pytest.raises(js.InputError, match="--decay"):
         js.sample(rate=5, model="moving-average", lags=2, decay=1.5, var_w=0.1)
+
+
+def test_equal_weights_are_found_exactly_at_the_boundary():
+    gains = quick_jit(lambda means, observed: moving_average_gains(means, observed))
+    for scale in np.geomspace(0.1, 10, 20):
+        assert gains(scale * RATES, covariance(scale * RATES, 1.0, 0.1, 5)).decay[2:5].tolist() == [1, 1, 1]
