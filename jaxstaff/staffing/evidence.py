@@ -35,7 +35,7 @@ _PRIOR_DAYS = 14.0
 # The allowance for the correction's own error, in hedges over the root of the days.
 _MARGIN = 0.45
 # On the model's own days, chance explains a gap of this many deviations, or this many over the root of the days.
-_LEAST_GAP, _CHANCE_GAP = 0.12, 1.8
+_LEAST_GAP, _CHANCE_GAP = 0.12, 1.5
 # The delay probability at which the curves are compared when no target limits the waiting.
 _STAND_IN_DELAY = 0.2
 _SHARES = ("delay_probability", "late")
@@ -93,7 +93,9 @@ def corrected(demand: Demand, evidence: Evidence, targets: Targets) -> Demand:
     days = weights.sum() ** 2 / jnp.maximum(weights @ jnp.minimum(weights, 1), _TINY)
     gap = _gap(found, weights, days)
     if evidence.rates is None:
-        least = jnp.maximum(_LEAST_GAP, _CHANCE_GAP / jnp.sqrt(jnp.maximum(days, _TINY)))
+        # The error of a quantile grows as it moves into the tail.
+        chance = _CHANCE_GAP * (1 + 0.3 * found.hedges.mean() ** 2) / jnp.sqrt(jnp.maximum(days, _TINY))
+        least = jnp.maximum(_LEAST_GAP, chance)
         share, margin, bias = jnp.clip(jnp.abs(gap.at_target) / least - 1, 0, 1), jnp.zeros_like(days), 0 * days
     else:
         share, bias = days / (days + _PRIOR_DAYS), jnp.maximum(_volume(found, weights) - 1, 0)
