@@ -46,7 +46,9 @@ def test_links_and_flags_exist(page):
 def test_the_reference_lists_every_public_name():
     text = (ROOT / "docs" / "python.md").read_text()
     kernels = [
-        name for module in (js.models, js.fitting, js.staffing, js.simulation, js.queueing) for name in module.__all__
+        name
+        for module in (js.models, js.fitting, js.forecasting, js.staffing, js.simulation, js.queueing)
+        for name in module.__all__
     ]
     assert [name for name in js.__all__ if f"js.{name}" not in text] + [
         name for name in kernels if f"`{name}`" not in text

@@ -18,7 +18,10 @@ _FEWEST_WEEKS = 2
 _TRUSTED = 0.5
 # Slots are closed once they have been empty for this many weeks, in which they should have had this many arrivals.
 _CLOSED_WEEKS, _CLOSED_ARRIVALS = 4, 7.0
+# A day without arrivals is an outage if it usually has this many.
 _EMPTY_DAY = 20.0
+# An event on more than this share of the last weeks' days, such as a school term, is part of the ordinary.
+_COMMON = 0.25
 
 
 class Prediction(NamedTuple):
@@ -66,8 +69,8 @@ def forecast_arrivals(
     counts = jnp.asarray(counts, jnp.result_type(counts, float))
     days, all_days = len(counts), len(calendar.year_phase)
     weeks = days // WEEK
-    special = (jnp.any(calendar.holidays, 1) | jnp.any(calendar.events, 1))[:days]
-    usual = usual_counts(counts, special)
+    special = _special_days(counts, calendar)
+    usual = _usual_counts(counts, special)
     volumes = usual.sum(1)
     totals, exposure = jnp.nansum(counts, 1), (every_week(usual, days) * ~jnp.isnan(counts)).sum(1)
     outage = (totals == 0) & (exposure > _EMPTY_DAY) & ~special
@@ -83,6 +86,7 @@ def forecast_arrivals(
         counts,
         usual,
         level.trust,
+        special,
         calendar,
         jnp.concatenate([origins, np.maximum(past - 1, 0)]),
         jnp.concatenate([targets, past]),
@@ -114,7 +118,15 @@ def forecast_arrivals(
     )
 
 
-def usual_counts(counts: Float[Array, "days slots"], special: Bool[Array, " days"]) -> Float[Array, "7 slots"]:
+def _special_days(counts: Array, calendar: Calendar) -> Bool[Array, " days"]:
+    """The history's holidays, and the days of its events but the common ones."""
+    events, lately = jnp.asarray(calendar.events[: len(counts)]), slice(-WEEK * PAST_WEEKS, None)
+    seen = ~jnp.isnan(counts[lately]).all(1, keepdims=True)
+    rare = (events[lately] & seen).sum(0, keepdims=True) <= _COMMON * seen.sum()
+    return jnp.any(calendar.holidays[: len(counts)], 1) | (events & rare).any(1)
+
+
+def _usual_counts(counts: Float[Array, "days slots"], special: Bool[Array, " days"]) -> Float[Array, "7 slots"]:
     """The mean count of each weekday and slot, in which `special` days count for little."""
     weight = by_week(~jnp.isnan(counts) * jnp.where(special, 0.02, 1).astype(counts.dtype)[:, None])
     return ratio((weight * by_week(jnp.nan_to_num(counts))).sum(0), weight.sum(0))

@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxstaff.forecasting.arrays import by_week, delayed, ratio, solve, window_sum
 from jaxstaff.forecasting.calendar import SEASONED_WEEKS, WEEK, Calendar
@@ -93,6 +93,7 @@ def forecast_shares(
     counts: Float[Array, "days slots"],
     usual: Float[Array, "7 slots"],
     trust: Float[Array, " days"],
+    special: Bool[Array, " days"],
     calendar: Calendar,
     origins: Int[Array, " wanted"],
     targets: Int[Array, " wanted"],
@@ -103,6 +104,7 @@ def forecast_shares(
         counts: whole weeks of counts; NaN where missing.
         usual: a rough mean count for each weekday and slot.
         trust: the weight of each day, as far as its total tells.
+        special: the days that say little of an ordinary one's shape.
         calendar: these days and those ahead.
         origins: the weeks from whose ends the forecasts are made.
         targets: the week that each forecasts.
@@ -113,11 +115,11 @@ def forecast_shares(
     totals = ratio(filled.sum(2, keepdims=True), (seen * shares[None]).sum(2, keepdims=True)) * seen
     holidays, events = (by_week(jnp.asarray(marks, dtype)) for marks in (calendar.holidays, calendar.events))
     marks = jnp.concatenate([holidays, events], 2)[:weeks]
-    special = marks.sum(2) > 0
+    special = by_week(special)
     misfit = _misfit(filled, totals * shares[None])
     typical = _typical(misfit, by_week(trust) * ~special)
     trust = by_week(trust) * jnp.minimum(ratio(_UNUSUAL * typical, misfit, 1.0), 1)
-    # A long event must not leave a weekday with no shape at all.
+    # A weekday that was always special must still have a shape.
     ordinary = trust * jnp.where(special, 0.02, 1)
 
     days = Sums(filled * ordinary[..., None], totals * ordinary[..., None])

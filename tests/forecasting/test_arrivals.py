@@ -114,6 +114,14 @@ def test_holidays_and_events_are_learnt_and_applied():
     assert found.ahead.error[9] > 3 * found.ahead.error[16]
 
 
+def test_a_long_event_is_learnt_and_keeps_its_moving_mean():
+    term = DAY[(DAY >= 21) & (DAY < DAYS + 14)]
+    truth = USUAL * np.where(np.isin(DAY, term), 1.6, 1)[:, None]
+    found = forecast(drawn(truth), events=term)
+    assert miss(found, truth) < 0.07
+    assert np.isfinite(found.moving_mean[21:]).mean() > 0.95
+
+
 def test_closed_days_and_hours_stay_closed_and_gaps_are_bridged():
     truth = USUAL * (DAY % 7 != 6)[:, None]
     truth[5::7, 8:] = 0

@@ -84,7 +84,13 @@ class Horizon:
             return cls(first=None if first == date.min else first, last=last)
         if re.fullmatch(r"\s*[\d.]+\s*", str(ahead)):
             raise InputError(f"--ahead {ahead} needs a unit: write {ahead}d or {ahead}w.")
-        return cls(span=units.seconds(ahead, "--ahead"))
+        try:
+            return cls(span=units.seconds(ahead, "--ahead"))
+        except InputError:
+            raise InputError(
+                f"--ahead {ahead} is neither a span above zero nor dates; write it like 4w, 10d or "
+                "2025-07-01..2025-07-31."
+            ) from None
 
     def dates(self, extent: Extent) -> Dates:
         """The days to forecast after a history. A span of whole days runs to the end of the day that it ends in."""

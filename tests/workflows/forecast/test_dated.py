@@ -213,6 +213,7 @@ def test_ahead_is_a_span_or_dates(written, until, first, days):
     ("options", "message"),
     [
         ({"ahead": "54w"}, "limit of 53 weeks"),
+        ({"ahead": "1mo"}, "write it like 4w"),
         ({"ahead": "4"}, "needs a unit: write 4d or 4w"),
         ({"ahead": "2025-06-01..2025-06-30"}, "history ends on 2025-06-22"),
         ({"ahead": "2025-06-29"}, "No slot is open"),
