@@ -30,20 +30,20 @@ def mstl(history, days):
     return MSTL([slots, 7 * slots]).forecast(history.ravel(), days * slots)["mean"].reshape(days, slots)
 
 
-def run(**options):
+def run(device):
     history, later = np.split(wandering(SERIES), [7 * WEEKS], 1)
     counts = js.Counts.from_array(
         history, "1h", dates=np.datetime64("2025-01-06") + np.arange(7 * WEEKS), profile="weekday"
     )
     mstl(history[0], 1)
     ours, peer = paired(
-        lambda: js.forecast(counts, ahead=f"{AHEAD}w", **options).table,
+        lambda: js.forecast(counts, ahead=f"{AHEAD}w", device=device).table,
         lambda: [mstl(days, 7 * AHEAD) for days in history[:_SAMPLE]],
     )
     found = ours.result["arrivals"].to_numpy().reshape(later.shape)[:_SAMPLE]
     own, other = (np.sqrt(np.mean((np.asarray(guess) - later[:_SAMPLE]) ** 2)) for guess in (found, peer.result))
     assert own < other
-    theirs = peer._replace(seconds=peer.seconds * SERIES / _SAMPLE)
+    theirs = peer.times(SERIES / _SAMPLE)
     speed = theirs.seconds / ours.seconds
     yield Row(
         f"`js.forecast`, {SERIES:,} hourly series of {WEEKS} weeks, with the arrival models and `sd`",
