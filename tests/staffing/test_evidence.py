@@ -104,7 +104,10 @@ def added(evidence):
 
 def test_thin_evidence_moves_little_and_none_moves_nothing():
     evidence = evidence_of(0.22)
-    assert 0 < added(evidence._replace(weights=1.0 * (np.arange(DAYS) < 3))) < added(evidence) / 3
+    totals = evidence.counts.sum(1)
+    busy = 1.0 * (totals >= np.sort(totals)[-3])
+    # Three days move the hedge by 3/17 of their gap, and the same days a hundred times over by nearly all of it.
+    assert 0 < added(evidence._replace(weights=busy)) < added(evidence._replace(weights=100 * busy)) / 3
     assert added(evidence._replace(weights=np.zeros(DAYS))) == 0
     assert added(evidence._replace(counts=np.nan * evidence.counts)) == 0
 
