@@ -54,4 +54,8 @@ def main() -> None:
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     # Importing and tracing make many small objects that all live on, and collecting took a third of a short run.
     gc.set_threshold(200_000)
-    app(prog_name="jaxstaff")
+    try:
+        app(prog_name="jaxstaff")
+    finally:
+        # Nor need they be searched once more as the interpreter ends.
+        gc.freeze()
