@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 KERNELS := numerics models queueing fitting forecasting simulation staffing
 
-.PHONY: demo test test-slow test-newest lint bench experiments clean
+.PHONY: demo test test-slow test-newest gpu-check lint bench experiments clean
 
 demo: .venv/.base
 	$(BIN)/jaxstaff demo
@@ -16,6 +16,9 @@ test-slow: .venv/.dev
 test-newest: .venv/newest/.dev
 	.venv/newest/bin/python -c 'import sys, jax; print("Python", sys.version.split()[0], "with JAX", jax.__version__)'
 	.venv/newest/bin/pytest -q -n 2 --dist loadfile $(addprefix tests/,$(KERNELS) cli)
+
+gpu-check: .venv/gpu/.gpu-check
+	.venv/gpu/bin/python -m tools.gpu_check
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -50,4 +53,10 @@ $(BIN)/python:
 .venv/newest/.dev: pyproject.toml | $(BIN)/python
 	"$$(.ci/newest-python)" -m venv .venv/newest
 	.venv/newest/bin/python -m pip install --quiet --upgrade --editable '.[dev]' jax jaxlib optax
+	touch $@
+
+# The compiler is large, and makes JAX look for a GPU, so it has a venv of its own.
+.venv/gpu/.gpu-check: pyproject.toml | $(BIN)/python
+	$(PYTHON) -m venv .venv/gpu
+	.venv/gpu/bin/python -m pip install --quiet --editable '.[gpu-check]'
 	touch $@

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from jaxstaff.jobs.demo import Demo as Demo
     from jaxstaff.jobs.demo import demo as demo
     from jaxstaff.jobs.plan import plan as plan
+    from jaxstaff.jobs.selftest import selftest as selftest
     from jaxstaff.report.folder import write_plan as write_plan
     from jaxstaff.tables.counts import Counts as Counts
     from jaxstaff.tables.reader import read as read
@@ -76,6 +77,7 @@ _HOMES = {
     "erlang": "workflows.calculators.erlang",
     "capacity": "workflows.calculators.capacity",
     "tail": "workflows.calculators.tail",
+    "selftest": "jobs.selftest",
     "demo": "jobs.demo",
     "Demo": "jobs.demo",
 }

@@ -27,6 +27,7 @@ _NAMES = (
     "capacity",
     "tail",
     "reproduce",
+    "selftest",
 )
 COMMANDS: dict[str, Command] = {name: import_module(f"jaxstaff.cli.{name}").COMMAND for name in _NAMES}
 

@@ -42,12 +42,14 @@ class Command:
         flags: a group of options: the function's, and any that only choose what is printed.
         data: the name and help of the positional files, which arrive as the list `options["data"]`.
         brief: how many columns a terminal is shown when no `--format` is given.
+        verdict: a column that must be true in every row, or the command exits 1 once it has printed.
     """
 
     run: Callable[[Options], Table]
     flags: Any
     data: tuple[str, str] | None = None
     brief: int | None = None
+    verdict: str | None = None
 
     @property
     def options(self) -> dict[str, Option]:
@@ -75,6 +77,8 @@ def _entry(command: Command, known: set[str]) -> Callable[..., None]:
             with output.notices(quiet=options.pop("quiet", False)):
                 table = command.run(confined(options))
             output.show(table, form, command.brief)
+            if command.verdict and not table[command.verdict].all():
+                raise typer.Exit(1)
         except InputError as error:
             typer.echo(f"Error: {error}", err=True)
             raise typer.Exit(2) from None

@@ -32,3 +32,8 @@ def by_platform(cpu: Callable[[], R], lockstep: Callable[[], R]) -> R:
 def for_cpu() -> bool:
     """Whether the code being traced is known to be for a CPU alone."""
     return _LOCKSTEP.value is False
+
+
+def in_lockstep() -> bool:
+    """Whether the code being traced is known to take the accelerator's form alone."""
+    return _LOCKSTEP.value is True

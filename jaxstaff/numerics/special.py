@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxstaff.numerics.compiling import is_quick
+from jaxstaff.numerics.platforms import in_lockstep
 from jaxstaff.numerics.pytree import Real
 from jaxstaff.numerics.quadrature import gauss_legendre, weighted_sum
 
@@ -35,8 +36,11 @@ def capped_exp(x: Array) -> Array:
 
 
 def _is_worth_writing_out(x: Array) -> bool:
-    """XLA's float64 logarithms and expm1 are a library call for each element, while plain arithmetic vectorises."""
-    return x.dtype == jnp.float64 and not is_quick()
+    """On a CPU, XLA's float64 logarithms and expm1 are a library call for each element, and arithmetic vectorises.
+
+    A GPU's own are fast, and its compiler takes minutes over the written-out ones.
+    """
+    return x.dtype == jnp.float64 and not is_quick() and not in_lockstep()
 
 
 def fast_log(x: Array) -> Array:

@@ -1,5 +1,6 @@
 """Where and how to compute."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any, TypedDict
 
 from jaxstaff.common.files import PathLike
@@ -24,3 +25,12 @@ class RunOptions(TypedDict, total=False):
 @group("Run")
 class SeedOption(TypedDict, total=False):
     seed: Annotated[int, Option("N", "The seed of the random numbers.", 0)]
+
+
+@group("Selftest")
+class SelftestOptions(TypedDict, total=False):
+    device: Annotated[str | None, Option("gpu[:N]", "The devices to check. Default: every GPU.")]
+    only: Annotated[
+        str | Sequence[str] | None,
+        Option("NAME,...", "The workloads to run, such as fit, plan or simulate. Default: all."),
+    ]

@@ -72,10 +72,13 @@ class _Dispatcher:
             self._top_up()
             for future in self._finished():
                 place = self.running.pop(future).place
-                if future.status in ("cancelled", "lost"):
+                try:
+                    result = future.result()
+                except CancelledError:
+                    # Its data, or its result, were on a worker that has died.
                     self._lost(place)
                 else:
-                    yield place, future.result()
+                    yield place, result
 
     def _finished(self) -> list[Any]:
         """The futures that are done, after a short wait for one. New workers are noticed between the waits."""

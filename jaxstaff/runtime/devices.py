@@ -3,10 +3,10 @@
 import math
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -54,20 +54,20 @@ class Chunking(NamedTuple):
 
     Attributes:
         size: the items that each of the `devices` takes at once.
+        job: what this was chosen for.
         quick: whether to compile for a small job.
         purpose: how to compile, where the kernel knows better.
         lockstep: whether the kernel takes its form for accelerators.
         single: whether it computes in float32.
-        job: what this was chosen for.
     """
 
     devices: tuple[jax.Device, ...]
     size: int
+    job: Job
     quick: bool = False
     purpose: Purpose | None = None
     lockstep: bool = False
     single: bool = False
-    job: Job | None = None
 
 
 @dataclass(frozen=True)
@@ -132,6 +132,10 @@ class Local:
         """For a few of a job's `items`, which are to reuse the kernels that all of them had."""
         return replace(self, at_least=items)
 
+    def confining(self) -> AbstractContextManager[Any]:
+        """Inside this block, and in this thread, the small steps run on the `host` if a device was named."""
+        return nullcontext() if self.device is None else jax.default_device(self.host)
+
     def gains(self, job: Job) -> bool:
         """Whether `job` goes to an accelerator."""
         if not self.is_accelerator:
@@ -184,7 +188,7 @@ class Local:
         if lockstep or len(self.devices) > 1:
             size = min(size, power_above(count / len(devices)))
         in_single = single and self.precision == "float32"
-        return Chunking(devices, size, quick=count <= few, lockstep=lockstep, single=in_single, job=job)
+        return Chunking(devices, size, job, quick=count <= few, lockstep=lockstep, single=in_single)
 
 
 def most_items(item_bytes: float, memory: float) -> int:

@@ -2,12 +2,11 @@
 
 from collections.abc import Callable, Generator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, nullcontext
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
-import jax
 import polars as pl
 
 from jaxstaff.common import notices, units
@@ -159,8 +158,7 @@ def _read_and_work(task: Callable[..., Frames], local: Local, part: Part) -> Fra
 
 @in_float64
 def _work(task: Callable[..., Frames], local: Local, ready: _Ready) -> Frames:
-    on_host = nullcontext() if local.device is None else jax.default_device(local.host)
-    with notices.holding() as heard, on_host:
+    with notices.holding() as heard, local.confining():
         frames = task(ready.part, local=local)
     return frames | {"notices": pl.DataFrame({"message": ready.heard + heard}, schema={"message": pl.String})}
 

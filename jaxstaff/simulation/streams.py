@@ -58,7 +58,7 @@ class Binned(NamedTuple):
         """All that `take` would give, up to rounding, with no loop over the customers."""
         number = jnp.arange(length, dtype=jnp.int32)
         edges = jnp.cumulative_sum(self.counts, dtype=jnp.int32, include_initial=True)
-        part = jnp.searchsorted(edges[1:], number, side="right", method="scan_unrolled")
+        part = jnp.cumsum(jnp.zeros_like(number).at[edges[1:]].add(1, mode="drop"), dtype=jnp.int32)
         to_come = jnp.maximum(edges.at[part + 1].get(mode="clip") - number, 1)
         falls = by_customer(_gaps, key, jnp.int32(0), length).astype(horizon.dtype) / to_come
         fallen = jnp.cumulative_sum(falls, include_initial=True)

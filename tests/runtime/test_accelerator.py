@@ -81,6 +81,7 @@ def test_float32_plans_agree_and_a_huge_load_keeps_float64(patience):
     assert same.mean() > 0.99
     for name in ("delay_probability", "service_level", "abandonment"):
         np.testing.assert_allclose(single.table[name].filter(same), double.table[name].filter(same), atol=1e-4)
+    np.testing.assert_allclose(single.totals["agent_hours_high"], double.totals["agent_hours_high"], rtol=2e-3)
     assert single.table.schema == double.table.schema
 
 

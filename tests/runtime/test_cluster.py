@@ -155,7 +155,7 @@ def test_a_scheduler_that_is_not_there_is_a_clear_error(history, monkeypatch):
             js.fit(history, scheduler=f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
 
 
-PLAN = {"model": "gcir", "service": "5m", "delay": 0.1, "rule": "sqrt"}
+PLAN = {"model": "gcir", "service": "5m", "delay": 0.1}
 
 
 @pytest.fixture(scope="module", params=[call_log, pytest.param(ragged_counts, marks=pytest.mark.slow)])
@@ -194,6 +194,15 @@ def test_a_run_resumes_on_another_number_of_workers(client, uneven, tmp_path):
     js.plan(path, checkpoint=tmp_path, scheduler=client, **PLAN)
     forget_some_parts(tmp_path)
     assert_frame_equal(js.plan(path, checkpoint=tmp_path, workers=1, **PLAN).table, expected.table, rel_tol=1e-7)
+
+
+@pytest.mark.slow
+def test_a_rule_that_replays_the_history_reads_a_streamed_one_again(tmp_path, monkeypatch):
+    ragged_counts().with_columns(pl.col("calls") // 20).write_parquet(path := tmp_path / "all.parquet")
+    options = PLAN | {"rule": "refined-alpha", "calibrate_on": "history", "chunk_size": 1}
+    whole = js.plan(path, **options)
+    monkeypatch.setattr(dataset, "STREAMED_ROWS", 0)
+    assert_frame_equal(js.plan(path, **options).table, whole.table)
 
 
 def test_parts_reach_every_worker_outside_the_task_graph(client):

@@ -1,6 +1,7 @@
 """What every command's function returns."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import wraps
 from typing import Any, TypeVar, cast
@@ -10,6 +11,7 @@ import polars as pl
 from jaxstaff.common import notices
 from jaxstaff.common.errors import InputError
 from jaxstaff.options.keywords import takes_options
+from jaxstaff.runtime.devices import Local
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -30,11 +32,18 @@ def workflow(function: F) -> F:
 
     @wraps(function)
     def noting(*args: Any, **options: Any) -> Any:
-        with notices.collecting() as heard:
+        with notices.collecting() as heard, _on_host(options):
             result = function(*args, **options)
         return replace(result, notices=tuple(dict.fromkeys((*result.notices, *heard))))
 
     return cast(F, takes_options(noting))
+
+
+def _on_host(options: Mapping[str, Any]) -> AbstractContextManager[Any]:
+    """With a `device` of this machine, even the small steps keep off the others."""
+    if options.get("device") is None or options.get("scheduler") is not None:
+        return nullcontext()
+    return Local(options["device"]).confining()
 
 
 def place_of(series: Any, names: Sequence[str]) -> int:

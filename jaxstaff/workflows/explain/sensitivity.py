@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 import polars as pl
 
-from jaxstaff.common import units
+from jaxstaff.common import notices, units
 from jaxstaff.common.errors import InputError
 from jaxstaff.fitting.drift import Calendar
 from jaxstaff.options.declaration import filled
@@ -78,6 +78,8 @@ def sensitivity(data: Any, **options: Unpack[SensitivityOptions]) -> Sensitivity
     given, execution, setting = filled(SensitivityOptions, inherited), Execution.of(options), Setting.of(inherited)
     rule = differentiable(setting, given["rule"])
     warn_of_unread(options, [rule])
+    if execution.local.precision != "float64":
+        notices.warn("--precision applies only to a fit that sensitivity makes first; its own steps keep float64.")
     forecast = forecast_of(data, options, execution)
     if options.get("influence") and not forecast.grid.periodic:
         raise InputError("--influence is for the weekly plan: a dated forecast weighs its own days. Leave out --ahead.")

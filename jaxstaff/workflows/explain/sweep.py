@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 import polars as pl
 
-from jaxstaff.common import units
+from jaxstaff.common import notices, units
 from jaxstaff.common.errors import InputError
 from jaxstaff.options.catalogue import DEFAULT_RULE
 from jaxstaff.options.planning import SweepOptions
@@ -78,6 +78,8 @@ def sweep(data: Any, **options: Unpack[SweepOptions]) -> Sweep:
     settings = tuple(Setting.of({**given, **dict(zip(axes, point, strict=True))}) for point in product(*axes.values()))
     rule = differentiable(settings[0], given.get("rule") or DEFAULT_RULE)
     warn_of_unread(options, [rule])
+    if execution.local.precision != "float64":
+        notices.warn("--precision applies only to a fit that sweep makes first; its own steps keep float64.")
     size = execution.part_size(max(_PLANS_A_PART // len(settings), 1))
     parts = forecast_of(data, options, execution).split(size, history=RULES[rule].reads_history)
     results = execution.run("Sweep", partial(_sweep_part, settings=settings, rule=rule), parts)

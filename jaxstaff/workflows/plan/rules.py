@@ -87,6 +87,7 @@ def rounded(batch: Batch, fractional: Any, setting: Setting, local: Local) -> Fl
 def _tuned(forecast: Forecast, batch: Batch, setting: Setting, rule: str, local: Local, place: int) -> np.ndarray:
     """The agents of a simulated rule for the series at `place` in `batch`."""
     own, demand = forecast.select(batch.rows[place], batch.rows[place] + 1), one_of(batch.staffed, place)
-    trials = SeriesTrials(Simulator.of(own, setting, "tuning", local), demand, own.history, own.grid, setting, own.past)
+    history = own.streamed[0].reload() if own.streamed and own.past is None else own.history
+    trials = SeriesTrials(Simulator.of(own, setting, "tuning", local), demand, history, own.grid, setting, own.past)
     with compiled_by(stored_jit):
         return np.asarray(RULES[rule].staff(demand, setting.targets, trials))

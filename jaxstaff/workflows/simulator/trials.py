@@ -122,8 +122,8 @@ class SeriesTrials:
             return Counts(past.counts[:, known], ("",), grid.interval, grid.start, dates)
         if self.history is None:
             raise InputError(
-                "This rule replays the history, and a fit of streamed Parquet does not keep one. Plan fewer series at "
-                "a time, or use --rule mixed-erlang."
+                "This rule replays the history, and a saved fit of streamed Parquet does not keep one. Give the data "
+                "in its place, or use --rule mixed-erlang."
             )
         return days_with_data(self.history)
 

@@ -1,0 +1,1 @@
+"""Tools for developing jaxstaff. They are not installed with it."""
