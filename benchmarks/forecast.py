@@ -36,11 +36,14 @@ def run(device):
         history, "1h", dates=np.datetime64("2025-01-06") + np.arange(7 * WEEKS), profile="weekday"
     )
     mstl(history[0], 1)
-    ours, peer = paired(
-        lambda: js.forecast(counts, ahead=f"{AHEAD}w", device=device).table,
-        lambda: [mstl(days, 7 * AHEAD) for days in history[:_SAMPLE]],
-    )
-    found = ours.result["arrivals"].to_numpy().reshape(later.shape)[:_SAMPLE]
+
+    def forecast():
+        made = js.forecast(counts, ahead=f"{AHEAD}w", device=device)
+        assert made.table["sd"].null_count() == 0
+        return made.rates
+
+    ours, peer = paired(forecast, lambda: [mstl(days, 7 * AHEAD) for days in history[:_SAMPLE]])
+    found = ours.result[:_SAMPLE]
     own, other = (np.sqrt(np.mean((np.asarray(guess) - later[:_SAMPLE]) ** 2)) for guess in (found, peer.result))
     assert own < other
     theirs = peer.times(SERIES / _SAMPLE)
