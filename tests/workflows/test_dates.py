@@ -10,8 +10,8 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import jaxstaff as js
+from tests.dated import DATES, DAYS, HOLIDAYS, TRUTH, counts_of, drawn
 from tests.support import central, long_frame
-from tests.workflows.forecast.test_dated import DATES, DAYS, HOLIDAYS, TRUTH, counts_of, drawn
 
 TARGET = {"service": "5m", "delay": 0.1}
 VALUES = drawn(TRUTH * np.where(HOLIDAYS, 0.4, 1)[:, None])

@@ -25,8 +25,8 @@ from jaxstaff.workflows.fit.result import Fit, load
 from jaxstaff.workflows.fit.run import as_fit, history_in_parts
 from jaxstaff.workflows.forecast.about_mean import FEWEST_DAYS
 from jaxstaff.workflows.forecast.dated import dated, whole
+from jaxstaff.workflows.forecast.hindcast import Hindcast
 from jaxstaff.workflows.forecast.horizon import Extent, Horizon
-from jaxstaff.workflows.forecast.past import Past
 from jaxstaff.workflows.forecast.result import Forecast
 from jaxstaff.workflows.forecast.special import SpecialDays
 from jaxstaff.workflows.forecast.special_ahead import warn_of_unseen
@@ -119,7 +119,7 @@ def _part(
     found = dated(Window(_read(part), grid, extent, special, room, local), dates, special, method)
     assert found.past is not None and found.special_days is not None
 
-    def flattened(holder: Forecast | Past) -> pl.DataFrame:
+    def flattened(holder: Forecast | Hindcast) -> pl.DataFrame:
         arrays = {name: value for name, value in vars(holder).items() if isinstance(value, np.ndarray)}
         return pl.DataFrame({name: value.reshape(len(value), -1) for name, value in arrays.items()})
 
@@ -152,7 +152,7 @@ def _assembled(results: Sequence[Frames], fit: Fit, grid: Grid) -> Forecast:
         history=fit._history,
         streamed=fit._streamed,
         fit=fit,
-        past=Past(Grid.from_frame(about), about["lead"][0], **past),
+        past=Hindcast(Grid.from_frame(about), about["lead"][0], **past),
         special_days=joined(results, "special_days"),
         **own,
     )

@@ -18,8 +18,8 @@ from jaxstaff.workflows.base.grid import Grid
 from jaxstaff.workflows.fit.method import FitMethod
 from jaxstaff.workflows.fit.profiles import extras
 from jaxstaff.workflows.forecast.about_mean import fit_about
+from jaxstaff.workflows.forecast.hindcast import Hindcast
 from jaxstaff.workflows.forecast.horizon import Extent
-from jaxstaff.workflows.forecast.past import Past
 from jaxstaff.workflows.forecast.result import Forecast
 from jaxstaff.workflows.forecast.slot_shares import with_steadier_slots
 from jaxstaff.workflows.forecast.special import SpecialDays
@@ -76,7 +76,7 @@ def dated(window: Window, dates: Dates, special: SpecialDays, method: FitMethod)
     _warn_of_stale(counts.series, recent, fitted)
 
     kept = slice(-7 * min(-(-(extent.origin - extent.first).days // 7), PAST_WEEKS) or -7, None)
-    past = Past(
+    past = Hindcast(
         grid=grid.on(window.dates[:origin][kept]),
         lead=lead,
         counts=recent[:, kept],

@@ -16,7 +16,7 @@ from jaxstaff.workflows.base.grid import Grid
 from jaxstaff.workflows.base.result import place_of
 from jaxstaff.workflows.fit.method import FitMethod
 from jaxstaff.workflows.fit.result import Fit
-from jaxstaff.workflows.forecast.past import Past
+from jaxstaff.workflows.forecast.hindcast import Hindcast
 from jaxstaff.workflows.forecast.table import forecast_table
 
 if TYPE_CHECKING:
@@ -73,7 +73,7 @@ class Forecast:
     streamed: tuple[ParquetPart, ...] = ()
     fit: Fit | None = None
     notices: tuple[str, ...] = ()
-    past: Past | None = None
+    past: Hindcast | None = None
     special_days: pl.DataFrame | None = None
     asked: Mapping[str, Any] | None = None
     supplied: bool = False

@@ -8,7 +8,7 @@ from jaxstaff.staffing.evidence import Evidence
 from jaxstaff.staffing.hindsight import Bunching
 from jaxstaff.tables.counts import Counts
 from jaxstaff.workflows.base.arrays import Floats, ratio
-from jaxstaff.workflows.forecast.past import Past
+from jaxstaff.workflows.forecast.hindcast import Hindcast
 from jaxstaff.workflows.forecast.result import Forecast
 
 # A weekly plan is checked on this many days of each weekday, or of its one day, so its cost and its compiled shape
@@ -43,7 +43,7 @@ def weekly_evidence(forecast: Forecast, history: Counts, left_out: NDArray[np.bo
     return Evidence(counts.reshape(*by_day, -1), weights.reshape(by_day), bunching)  # type: ignore[arg-type]
 
 
-def dated_evidence(past: Past, bunching: Bunching) -> Evidence:
+def dated_evidence(past: Hindcast, bunching: Bunching) -> Evidence:
     """The last forecasts of each series, the newest weighing most."""
 
     def last(values: Floats) -> Floats:

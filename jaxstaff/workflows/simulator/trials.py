@@ -18,7 +18,7 @@ from jaxstaff.staffing.trials import Past
 from jaxstaff.tables.counts import Counts
 from jaxstaff.workflows.base.arrays import ratio
 from jaxstaff.workflows.base.grid import Grid
-from jaxstaff.workflows.forecast.past import Past as Hindcast
+from jaxstaff.workflows.forecast.hindcast import Hindcast
 from jaxstaff.workflows.options.setting import Setting
 from jaxstaff.workflows.simulator.driver import PROBES, Simulator
 

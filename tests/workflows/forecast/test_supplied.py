@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import jaxstaff as js
-from tests.workflows.forecast.test_dated import DATES, DAYS, counts_of, drawn
+from tests.dated import DATES, DAYS, counts_of, drawn
 
 TARGET = {"service": "5m", "delay": 0.1}
 

@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 
 import jaxstaff as js
-from tests.workflows.forecast.test_dated import TRUTH, counts_of, drawn
+from tests.dated import TRUTH, counts_of, drawn
 
 OPTIONS = {"service": "5m", "service_level": "80/20s"}
 

@@ -9,7 +9,7 @@ from jaxstaff.workflows.base.grid import Grid
 
 
 @dataclass(frozen=True, eq=False)
-class Past:
+class Hindcast:
     """Up to 26 weeks before the origin, each forecast from the days before an earlier origin.
 
     Arrays have the series on their first axis, and NaN where nothing is known.
@@ -32,7 +32,7 @@ class Past:
     trust: Floats
     today: Floats
 
-    def select(self, rows: slice) -> "Past":
+    def select(self, rows: slice) -> "Hindcast":
         """Some of the series."""
         arrays = {name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
-        return Past(self.grid, self.lead, **arrays)
+        return Hindcast(self.grid, self.lead, **arrays)
