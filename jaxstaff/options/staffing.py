@@ -75,7 +75,12 @@ class TuningOptions(ArrivalsOption, total=False):
     ]
     correction: Annotated[
         str,
-        Option("auto|none", "Whether mixed-erlang corrects its hedge by the series' own past.", "auto"),
+        Option(
+            "auto|always|none",
+            "Whether mixed-erlang corrects its hedge by the series' own past. auto leaves the weekly plan of one named "
+            "--model as it is.",
+            "auto",
+        ),
     ]
     measure: Annotated[
         str, Option("arrivals|all-busy|queue", "The delay probability that refined-alpha and slope tune.", "arrivals")

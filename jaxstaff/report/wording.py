@@ -66,7 +66,7 @@ def goal(plan: Plan) -> str:
     """What the plan is for."""
     if plan.rule == BUDGET:
         return "the budget buys the best service overall"
-    pooled = not plan.forecast.grid.periodic and corrects(plan._setting, plan.rule)
+    pooled = not plan.forecast.grid.periodic and corrects(plan.forecast, plan._setting, plan.rule)
     return f"{'on every day' if pooled else 'in every slot'} {goals.describe(plan._setting.targets)}"
 
 

@@ -206,7 +206,7 @@ def _by_day(forecast: Forecast, batch: Batch, setting: Setting, rule: str, local
     history, grid = forecast.history, forecast.grid
     assert history is not None and forecast.observed is not None
     values = history.values[batch.rows]
-    kept = np.where(levels_of(history).quiet[batch.rows, :, None] & corrects(setting, rule), np.nan, values)
+    kept = np.where(levels_of(history).quiet[batch.rows, :, None] & corrects(forecast, setting, rule), np.nan, values)
     day = grid.day_of(history.dates, values.shape[1])
     place = (np.cumsum(day[:, None] == np.arange(len(grid.days)), 0) - 1)[np.arange(len(day)), day]
     hours = (

@@ -60,7 +60,7 @@ class Setting:
     sipp: Sipp
     budget: float | None
     drift: bool
-    correction: bool
+    correction: str
     arrivals: UnitProcess | None
     arrival_scv: float | None
     measure: str
@@ -99,7 +99,7 @@ class Setting:
             sipp=Sipp.of(options["sipp"], options["sipp_min"], options["sipp_max"]),
             budget=parsed("budget", _agent_hours),
             drift=choice(options["drift"], ("auto", "none"), "--drift") == "auto",
-            correction=choice(options["correction"], ("auto", "none"), "--correction") == "auto",
+            correction=choice(options["correction"], ("auto", "always", "none"), "--correction"),
             arrivals=None if options["arrivals"] is None else process_of(options["arrivals"]),
             arrival_scv=parsed("arrival_scv", units.number, 0, 1e6),
             measure=_MEASURES[choice(options["measure"], _MEASURES, "--measure")],

@@ -15,7 +15,7 @@ _AT_ONCE = 512
 def remark_on_correction(plan: Plan) -> None:
     """Say which series were corrected, and by how many agent-hours."""
     forecast = plan.forecast
-    if corrects(plan._setting, plan.rule) and forecast.grid.periodic and lacks_evidence(forecast):
+    if corrects(forecast, plan._setting, plan.rule) and forecast.grid.periodic and lacks_evidence(forecast):
         notices.warn(
             "This saved fit keeps no history, so the hedge is not checked against it. Plan from the data for that."
         )

@@ -64,9 +64,11 @@ def is_corrected(demand: Demand) -> NDArray[np.bool_]:
     return (np.column_stack(demand.correction) != np.array(Correction())).any(1)
 
 
-def corrects(setting: Setting, rule: str) -> bool:
-    """Whether a plan by `rule` answers to evidence."""
-    return setting.correction and "correction" in rule_of(rule).options
+def corrects(forecast: Forecast, setting: Setting, rule: str) -> bool:
+    """Whether a plan by `rule` answers to evidence. Unless told to, a named model's weekly plan stays that model's."""
+    named = forecast.grid.periodic and len(forecast.method.models) == 1
+    wanted = setting.correction == "always" or (setting.correction == "auto" and not named)
+    return wanted and "correction" in rule_of(rule).options
 
 
 def lacks_evidence(forecast: Forecast) -> bool:
@@ -78,7 +80,7 @@ def lacks_evidence(forecast: Forecast) -> bool:
 
 def review(forecast: Forecast, setting: Setting, rule: str) -> Review:
     """The review of `forecast`, which changes nothing under a rule that stays as published, or with no past."""
-    if not corrects(setting, rule) or lacks_evidence(forecast):
+    if not corrects(forecast, setting, rule) or lacks_evidence(forecast):
         return Review(forecast, np.zeros(len(forecast.series), np.int64))
     if not forecast.streamed:
         return _against(forecast, forecast.history)

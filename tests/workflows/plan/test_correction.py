@@ -116,3 +116,13 @@ def test_the_prediction_is_what_the_history_replays_at(name, options):
     achieved = replay.table.select(pl.col("service_level")).item()
     assert achieved == pytest.approx(plan.totals["service_level"][0], abs=0.03)
     assert achieved == pytest.approx(0.8, abs=0.05)
+
+
+def test_a_named_model_is_planned_as_asked_unless_told_otherwise(fitted, planned):
+    asked, forced = (
+        js.plan(fitted, model="poisson", service="5m", delay=0.05, correction=correction).totals.row(0, named=True)
+        for correction in ("auto", "always")
+    )
+    assert (asked["corrected"], forced["corrected"]) == (False, True)
+    assert asked["agent_hours"] == pytest.approx(asked["erlang_agent_hours"], rel=0.02)
+    assert forced["agent_hours"] == pytest.approx(planned.totals["agent_hours"][0], rel=0.06)
