@@ -13,7 +13,6 @@ from jaxtyping import Float
 from jaxstaff.numerics import variates
 from jaxstaff.numerics.pytree import Real, pytree
 from jaxstaff.numerics.quadrature import gauss_legendre
-from jaxstaff.numerics.special import log
 
 _OVERLAP_NODES = 64
 
@@ -107,7 +106,7 @@ class Lognormal(Duration):
         return jnp.sqrt(jnp.log1p(self.cv**2))
 
     def _score(self, x: Array) -> Array:
-        return log(jnp.where(x > 0, x, 1)) / self._spread + self._spread / 2
+        return jnp.log(jnp.where(x > 0, x, 1)) / self._spread + self._spread / 2
 
     @property
     def scv(self) -> Array:

@@ -5,14 +5,11 @@ from typing import Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
-from jax import lax
 from jaxtyping import Array, Float
 
 from jaxstaff.models import ArrivalModel, Duration
 from jaxstaff.numerics.pytree import Real
 from jaxstaff.numerics.quadrature import gauss_legendre
-from jaxstaff.numerics.special import expm1, log1p
 
 _INSTANTS = 16
 _CELLS = 8
@@ -92,15 +89,13 @@ def memory(model: ArrivalModel, slot: Array, service: Duration, lags: int, at: s
 
     # Instants and cells are evenly spaced in log(1 + age/mean), which crowds them where Ḡ falls.
     def spaced(start: Array, end: Array, share: Array) -> Array:
-        return start + (mean + start) * expm1(share * log1p((end - start) / (mean + start)))
+        return start + (mean + start) * jnp.expm1(share * jnp.log1p((end - start) / (mean + start)))
 
     def at_instant(elapsed: Array) -> Memory:
         ends = elapsed + slot * jnp.arange(lags, dtype=slot.dtype)
         cuts = jnp.concatenate([jnp.zeros(1, slot.dtype), ends, ends[-1:] + _FAR * mean])[:, None]
         edges = spaced(cuts[:-1], cuts[1:], jnp.linspace(0, 1, _CELLS + 1, dtype=slot.dtype)[None])
-        is_last = np.arange(edges.size).reshape(edges.shape) == edges.size - 1
-        # The barrier keeps XLA from working out each edge twice, once for either of its cells.
-        weights = jnp.diff(lax.optimization_barrier(jnp.where(is_last, mean, service.limited_mean(edges))), axis=1)
+        weights = jnp.diff(service.limited_mean(edges).at[-1, -1].set(mean), axis=1)
         return Memory(weights.sum(1), model.weighted_covariance(edges, weights))
 
     if at == "end":
