@@ -65,7 +65,7 @@ def test_another_length_model_and_kind_of_target_need_no_new_kernel(history):
         values[-1, 3, 4] = np.nan
         fit = js.fit(js.Counts.from_array(values, "30m"))
         for model in ("gcir", "moving-average"):
-            js.plan(fit, model=model, service="5m", **options)
+            js.plan(fit, model=model, correction="always", service="5m", **options)
     js.fit(js.Counts.from_array(values[..., :7], "1h"))
     assert len(kernels._entries) == known
     assert len({chunks.padded_length(days) for days in range(1, 3650)}) < 45
@@ -89,7 +89,7 @@ SYSTEM = System(np.ones((2, 12), np.int32), np.ones((2, 12)), 0.5, Lognormal(0.1
 KERNELS = {
     **{
         f"search {layout}": partial(
-            search, COUNTS, boxes(("gcir",)), 0.5, True, reml=True, layout=layout, optimizer="scoring"
+            search, COUNTS[0], boxes(("gcir",)), 0.5, True, reml=True, layout=layout, optimizer="scoring"
         )
         for layout in ("scatter", "days", "both")
     },
