@@ -11,7 +11,7 @@ test: lint
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
 test-slow: .venv/.dev
-	XLA_FLAGS= $(BIN)/pytest -q -n 2 -m slow --timeout 1200
+	$(BIN)/pytest -q -n 2 -m slow --timeout 1200
 
 test-newest: .venv/newest/.dev
 	.venv/newest/bin/python -c 'import sys, jax; print("Python", sys.version.split()[0], "with JAX", jax.__version__)'
