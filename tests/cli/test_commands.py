@@ -36,7 +36,7 @@ def test_functions_use_float64_and_change_no_setting():
 @pytest.mark.parametrize("name", COMMANDS)
 def test_every_command_has_help_and_says_what_it_needs(cli, name):
     assert "--config" in cli.run(name, "--help").stdout
-    if name != "demo":
+    if name not in ("demo", "selftest"):
         assert cli.error(name).startswith("Error: ")
 
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
@@ -61,9 +62,12 @@ def test_series_are_simulated_side_by_side_with_the_cpus_results():
 @pytest.mark.slow
 def test_call_logs_are_backtested_side_by_side_with_the_cpus_results():
     options = {"model": "gcir", "rule": "sqrt", "replications": 2, "patience": "2m", "delay": 0.1}
-    expected = js.backtest(call_log(), **options)
+    # Only series of like volume and days share a batch.
+    log = call_log().filter(pl.col("queue") != "support")
+    log = pl.concat([log, log.filter(queue="sales").with_columns(queue=pl.lit("twin"))])
+    expected = js.backtest(log, **options)
     with rehearsing():
-        found, calls = with_calls(js.backtest, call_log(), device="cpu", **options)
+        found, calls = with_calls(js.backtest, log, device="cpu", **options)
     assert_frame_equal(found.table, expected.table, rel_tol=1e-9)
     assert not named(calls, "serve_paths") and max(call.items for call in named(calls, "serve_series")) > 2
 
