@@ -69,6 +69,7 @@ def test_peakedness_staffing_is_table_3():
     np.testing.assert_allclose(found["all_busy_probability"], [0.096, 0.192, 0.282, 0.377, 0.468], atol=0.035)
 
 
+@pytest.mark.slow
 def test_peakedness_staffing_stays_level_under_abandonment():
     found = reproduce(
         PAPERS / "peakedness-figure10.toml", patiences=["4h", "15m"], targets=[0.1, 0.5, 0.9], replications=256

@@ -25,5 +25,5 @@ def test_the_fit_differentiates_through_its_optimum_on_and_off_the_boundary():
         np.testing.assert_allclose(
             along, (run(counts + 1e-3 * way)[0] - run(counts - 1e-3 * way)[0]) / 2e-3, rtol=1e-5, atol=1e-10
         )
-        np.testing.assert_allclose((jacobian * way).sum((1, 2)), along, rtol=1e-9, atol=1e-14)
+        np.testing.assert_allclose((jacobian * way[None]).sum((1, 2)), along, rtol=1e-9, atol=1e-14)
         assert along.all() if on_boundary is None else value[on_boundary] == 0

@@ -227,6 +227,7 @@ def test_a_worker_of_another_version_is_named(client, history):
         client.run(pretend, js.__version__)
 
 
+@pytest.mark.slow
 def test_a_scheduler_without_jaxstaff_is_a_clear_error(client, monkeypatch):
     # The scheduler lives in this process.
     monkeypatch.setitem(sys.modules, "jaxstaff", None)

@@ -36,6 +36,7 @@ def results(**run):
     ]
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_chunk_size_or_device_count(tmp_path):
     code = (
         "import sys, jax; from tests.runtime.test_devices import results; assert jax.device_count() == 3\n"

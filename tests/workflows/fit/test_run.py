@@ -93,6 +93,7 @@ def test_gaps_closed_slots_and_unequal_lengths_with_weekday_profiles():
         assert (row["loglik"], row["days"]) == pytest.approx((dense, (~np.isnan(own)).any(1).sum()), rel=1e-9)
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth():
     truth = {"alpha": 0.5, "kappa": 0.3, "sigma": 0.4}
     table = js.fit(

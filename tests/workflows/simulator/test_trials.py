@@ -11,6 +11,7 @@ import jaxstaff as js
         ({"max_abandonment": 0.03, "patience": "2m", "patience_dist": "gamma:0.5"}, "abandonment", 0.03),
     ],
 )
+@pytest.mark.slow
 def test_calibrated_serves_every_kind_of_target(history, options, column, limit):
     every_day = ("2025-01-01", "2025-12-31")
     found = js.backtest(history, train=every_day, test=every_day, service="5m", rule="calibrated", **options)
