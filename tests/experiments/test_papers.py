@@ -30,6 +30,7 @@ def test_moving_average_recovery_is_table_4():
     np.testing.assert_allclose(found["var_w"], [0.425, 0.467, 0.489, 0.500, 0.507, 0.510, 0.510], atol=0.002)
 
 
+@pytest.mark.slow
 def test_offered_load_is_table_6():
     found = reproduce(PAPERS / "busyness-table6.toml", replications=1024)
     assert found["mean_agents"].to_list()[::3] == [44, 46, 50, 45, 48, 52, 46, 49, 55]

@@ -91,6 +91,7 @@ def test_uncovered_regimes_are_statuses():
     assert np.isnan([tail.log_probability for tail in found]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("exponent", "method"), [(0.25, "slow"), (2.5, "fast"), *((alpha, "joint") for alpha in (0.25, 0.9, 1.1, 2.5))]
 )

@@ -143,6 +143,7 @@ def test_any_spelling_reads_the_same(tmp_path_factory, stamp, encoding, separato
     assert counts.series == (case("Café"),)
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(place=st.integers(0, len(table()) - 1), junk=st.text(',;"\n -:/.x9\x00é', max_size=3))
 def test_damage_is_refused_or_touches_only_its_own_rows(tmp_path_factory, place, junk):

@@ -47,6 +47,7 @@ def test_each_test_day_is_replayed_under_its_weekdays_plan(week, week_plan):
     assert 0.025 < ours["delay_probability"] < 0.075 and erlang["delay_probability"] > 0.15
 
 
+@pytest.mark.slow
 def test_each_days_influence_tracks_refitting_without_it(week):
     values = week.values.copy()
     values[0, 8] *= 1.5

@@ -52,6 +52,7 @@ def test_optimum_and_standard_errors_match_a_dense_search(history):
     assert (row["aic"], row["bic"]) == pytest.approx((6 - 2 * row["loglik"], 3 * np.log(42) - 2 * row["loglik"]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "optimizer", ["lbfgs", "adam", optax.rmsprop(optax.exponential_decay(0.05, 300, 0.3))], ids=["lbfgs", "adam", "own"]
 )

@@ -25,6 +25,7 @@ def test_allocation_equals_exhaustive_search_without_convexity(seed):
     assert sum(cost[n] for cost, n in zip(costs, chosen, strict=True)) == pytest.approx(best)
 
 
+@pytest.mark.slow
 def test_a_budget_plan_equals_exhaustive_search_across_series():
     values = np.random.default_rng(0).poisson(np.array([[[10, 30]], [[4, 18]]]), (2, 42, 2))
     plan = js.plan(js.Counts.from_array(values, "30m"), model="poisson", service="5m", budget=11).table
