@@ -29,7 +29,7 @@ from jaxstaff.workflows.options.idle import idle
 
 _PART = 4096
 _LOW_COUNT = 5
-_FAILURES = {
+FAILURES = {
     "unconverged": "the optimiser did not converge; try --optimizer scoring and --precision float64",
     "empty": "there are no arrivals",
     "short": "there are too few days. A fit needs 3, or with weekday profiles two weekdays that repeat "
@@ -113,10 +113,10 @@ def _fit_part(part: HistoryPart, *, method: FitMethod, local: Local) -> Frames:
     return estimate(loaded(part), method, local)
 
 
-def failures(chosen: pl.DataFrame) -> str:
-    """Why the series without a best model failed, in words."""
+def failures(chosen: pl.DataFrame, reasons: Mapping[str, str] = FAILURES) -> str:
+    """Why the series without a best model failed, in the words that `reasons` has for each status."""
     return " ".join(
-        f"Status {status} ({notices.some(rows['series'].to_list())}): {_FAILURES[status]}."
+        f"Status {status} ({notices.some(rows['series'].to_list())}): {reasons[status]}."
         for (status,), rows in chosen.filter(~pl.col("best")).group_by("status", maintain_order=True)
     )
 

@@ -22,7 +22,7 @@ from jaxstaff.workflows.base.grid import Grid
 from jaxstaff.workflows.fit import storage
 from jaxstaff.workflows.fit.method import FitMethod
 from jaxstaff.workflows.fit.result import Fit, load
-from jaxstaff.workflows.fit.run import as_fit, history_in_parts
+from jaxstaff.workflows.fit.run import FAILURES, as_fit, failures, history_in_parts
 from jaxstaff.workflows.forecast.about_mean import FEWEST_DAYS
 from jaxstaff.workflows.forecast.dated import dated, whole
 from jaxstaff.workflows.forecast.hindcast import Hindcast
@@ -34,11 +34,9 @@ from jaxstaff.workflows.forecast.window import Room, Window
 from jaxstaff.workflows.options.idle import idle
 
 _PART = 1024
-_FAILURES = {
-    "unconverged": "the optimiser did not converge; try --optimizer scoring and --precision float64",
+_FAILURES = FAILURES | {
     "empty": "there are no arrivals in the last 26 weeks",
     "short": "there is too little history. A dated forecast needs three weeks of it within the last 26",
-    "invalid": "a count is negative or infinite",
 }
 
 
@@ -164,23 +162,18 @@ def _with_rows(forecast: Forecast, extent: Extent, closing: float) -> Forecast:
     rates[:, -1, forecast.grid.starts >= closing] = 0
     failed = forecast.models.filter(~pl.col("best"))
     if len(failed) == len(forecast.series):
-        raise InputError(f"No series could be forecast. {_failures(failed)}")
+        raise InputError(f"No series could be forecast. {failures(failed, _FAILURES)}")
     if not rates.any():
         raise InputError(f"No slot is open {forecast.grid.period} within --ahead. The history ends {extent}.")
     listed = np.where(forecast.fitted[:, None, None], rates > 0, rates.any(0, keepdims=True))
     return replace(forecast, rates=rates, listed=listed)
 
 
-def _failures(failed: pl.DataFrame) -> str:
-    return " ".join(
-        f"Status {status} ({notices.some(rows['series'].to_list())}): {_FAILURES[status]}."
-        for (status,), rows in failed.group_by("status", maintain_order=True)
-    )
-
-
 def _remark(forecast: Forecast, extent: Extent, special: SpecialDays) -> None:
     if len(failed := forecast.models.filter(~pl.col("best"))):
-        notices.warn(f"{len(failed):,} of {len(forecast.series):,} series are not forecast. {_failures(failed)}")
+        notices.warn(
+            f"{len(failed):,} of {len(forecast.series):,} series are not forecast. {failures(failed, _FAILURES)}"
+        )
     if len(shut := np.flatnonzero(forecast.fitted & ~forecast.rates.any((1, 2)))):
         names = notices.some([forecast.series[row] for row in shut])
         notices.warn(f"Series {names} has lately had no arrivals at these times, and is forecast as closed.")
