@@ -13,9 +13,11 @@ from jaxstaff.options.running import SeedOption
 from jaxstaff.options.scheduling import CoverOptions, RequireOption, ShiftOptions
 from jaxstaff.options.staffing import (
     BudgetOption,
+    ChatOptions,
     DemandOptions,
     DurationOptions,
     GrowthOption,
+    HistoryRetryOptions,
     MeanServiceOption,
     RosterOptions,
     TargetOptions,
@@ -26,7 +28,16 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 
-class FixedOptions(DurationOptions, RosterOptions, DemandOptions, TuningOptions, SeedOption, total=False):
+class FixedOptions(
+    DurationOptions,
+    ChatOptions,
+    HistoryRetryOptions,
+    RosterOptions,
+    DemandOptions,
+    TuningOptions,
+    SeedOption,
+    total=False,
+):
     """The part of a setting that a sweep does not vary."""
 
 

@@ -1,5 +1,6 @@
 """The service, the targets, and how the rules meet them."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, TypedDict, Union
 
 from jaxstaff.common.units import Share, Span
@@ -31,6 +32,33 @@ class DurationOptions(TypedDict, total=False):
     patience_dist: Annotated[
         Union[str, "Duration", None],
         Option("NAME[:CV]", "The patience's shape, as --service-dist. Default: exponential.", path="empirical"),
+    ]
+
+
+@group("Service")
+class ChatOptions(TypedDict, total=False):
+    concurrency: Annotated[int, Option("N", "The chats that one agent holds at once.", 1)]
+    slowdown: Annotated[
+        str | Sequence[float] | None,
+        Option("1,1.25,1.6", "The factor on the service time with one, two, ... chats open. Default: 1 for each."),
+    ]
+
+
+@group("Service")
+class RetryOptions(TypedDict, total=False):
+    retry: Annotated[Share | None, Option("75%", "The share of those who abandon that call again. Default: none.")]
+    retry_after: Annotated[Span, Option("20m", "How long after abandoning they do so.", "20m")]
+
+
+@group("Service")
+class HistoryRetryOptions(RetryOptions, total=False):
+    past_abandonment: Annotated[
+        Share | None,
+        Option(
+            "8%",
+            "The share that abandoned in the history, whose retries --retry nets out. Default: a call log's, or as "
+            "many as under the plan.",
+        ),
     ]
 
 

@@ -14,6 +14,7 @@ from jaxstaff.options.staffing import BudgetOption, TargetOptions
 from jaxstaff.runtime.precision import in_float64
 from jaxstaff.staffing.demand import Targets
 from jaxstaff.workflows.options import goals
+from jaxstaff.workflows.options.contacts import Retry, needs_patience, retry_of, slowdown_of
 from jaxstaff.workflows.options.distributions import distribution
 from jaxstaff.workflows.options.idle import idle
 from jaxstaff.workflows.options.processes import process_of
@@ -45,6 +46,8 @@ class Setting:
         service_from: where the service time's shape comes from: `option`, `log`, or `either`, the log first.
         patience: None if nobody abandons, whatever the data say.
         own_patience: whether the user chose the patience distribution.
+        slowdown: the factor on the service time for each number of chats that an agent may hold. None is one at a time.
+        retry: None if nobody calls again.
         arrivals: the process that simulations run on the fitted rates, in place of the fitted model.
         written: the options as they were given.
     """
@@ -53,6 +56,8 @@ class Setting:
     service_from: str
     patience: Duration | None
     own_patience: bool
+    slowdown: tuple[float, ...] | None
+    retry: Retry | None
     targets: Targets
     shrinkage: float
     min_agents: int
@@ -85,6 +90,9 @@ class Setting:
         shape = options["service_dist"]
         from_log = shape == "empirical"
         endless = str(options["patience"] or "").lower() == "none"
+        retry = retry_of(given)
+        if endless and retry is not None:
+            raise needs_patience()
         if endless:
             idle(written, ["patience_dist"], "with --patience none")
         return cls(
@@ -92,6 +100,8 @@ class Setting:
             service_from="log" if from_log else "either" if shape is None else "option",
             patience=None if endless else duration("patience", options["patience_dist"] or "exponential"),
             own_patience=options["patience_dist"] is not None,
+            slowdown=slowdown_of(given),
+            retry=retry,
             targets=goals.targets_of(**filled(TargetOptions, given)),
             shrinkage=units.share(options["shrinkage"], "--shrinkage", zero=True),
             min_agents=parsed("min_agents", units.whole, 0, 10**7),
