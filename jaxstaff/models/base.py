@@ -10,6 +10,7 @@ from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Float
 
 from jaxstaff.numerics.pytree import Real
+from jaxstaff.numerics.special import log
 
 
 class ArrivalModel(ABC):
@@ -23,7 +24,8 @@ class ArrivalModel(ABC):
 
     def scale(self, rates: Float[Array, "*slots"]) -> Float[Array, "*slots"]:
         """dᵢ, which is 0 in a closed slot."""
-        return jnp.where(rates > 0, jnp.where(rates > 0, rates, 1) ** ((self.alpha + 1) / 2), 0)
+        logs = log(jnp.where(rates > 0, rates, 1.0))
+        return jnp.where(rates > 0, jnp.exp(logs * ((self.alpha + 1) / 2)), 0)
 
     @abstractmethod
     def weighted_covariance(

@@ -7,12 +7,13 @@ from typing import Self
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.special import gammainc, gammaincc, ndtr
+from jax.scipy.special import gammainc, gammaincc
 from jaxtyping import Float
 
 from jaxstaff.numerics import variates
 from jaxstaff.numerics.pytree import Real, pytree
 from jaxstaff.numerics.quadrature import gauss_legendre
+from jaxstaff.numerics.special import normal_tail
 
 _OVERLAP_NODES = 64
 
@@ -113,11 +114,11 @@ class Lognormal(Duration):
         return jnp.square(self.cv)
 
     def _survival(self, x: Array) -> Array:
-        return jnp.where(x > 0, ndtr(-self._score(x)), 1)
+        return jnp.where(x > 0, normal_tail(self._score(x)), 1)
 
     def _limited_mean(self, x: Array) -> Array:
         z = self._score(x)
-        return jnp.where(x > 0, ndtr(z - self._spread) + x * ndtr(-z), x)
+        return jnp.where(x > 0, normal_tail(self._spread - z) + x * normal_tail(z), x)
 
     def _sample(self, key: Array, shape: tuple[int, ...]) -> Array:
         spread = self._spread.astype(jnp.float32)

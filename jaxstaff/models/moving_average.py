@@ -45,7 +45,8 @@ class MovingAverage(ArrivalModel):
         """The busyness factor's covariance at lags 0 to `lags` − 1: Var W · Σₗ cₗcₗ₊ₖ."""
         weights = jnp.asarray(self.weights)
         later = jnp.pad(weights, (0, lags))[jnp.arange(lags)[:, None] + jnp.arange(len(weights))[None]]
-        return self.variance * (later * weights[None]).sum(1)
+        # As a product, since XLA would repeat a plain sum for each entry of a matrix that reads it.
+        return self.variance * jnp.matmul(later, weights, precision="highest")
 
     def weighted_covariance(
         self, edges: Float[Array, "slots cells+1"], weights: Float[Array, "slots cells"]

@@ -6,11 +6,12 @@ In all of them the deviation has the covariance v·e^(−κ|s−t|); κ = 0 is o
 from collections.abc import Mapping
 
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Float
 
 from jaxstaff.models.base import ArrivalModel
 from jaxstaff.models.cir_path import sample_factors
-from jaxstaff.numerics.pytree import Real, pytree
+from jaxstaff.numerics.pytree import Carry, Real, pytree
 from jaxstaff.numerics.special import decay_mean, decay_pair_mean
 
 # A slot below both this many arrivals and this share of the peak is too faint to shape the others.
@@ -52,19 +53,21 @@ class TaylorModel(ArrivalModel):
     def weighted_covariance(
         self, edges: Float[Array, "slots cells+1"], weights: Float[Array, "slots cells"]
     ) -> Float[Array, "slots slots"]:
-        def decay(gap: Array) -> Array:
-            return jnp.exp(-self.kappa * jnp.maximum(gap, 0))
+        widths = self.kappa * jnp.diff(edges, axis=1)
 
-        starts, ends = edges[:, :-1], edges[:, 1:]
-        widths = self.kappa * (ends - starts)
+        # The kernel factors at every edge, so one pass over the cells sums all their pairs.
+        def add_cell(sums: Carry, cell: Carry) -> tuple[Carry, None]:
+            (within, leaving, entering, kept), (reach, decay, own) = sums, cell
+            within += own + 2 * leaving * reach
+            return (within, leaving * decay + reach, entering + kept * reach, kept * decay), None
+
         reach = weights * decay_mean(widths)
-        pairs = jnp.triu(reach[:, :, None] * reach[:, None] * decay(starts[:, None] - ends[:, :, None]), 1)
-        within = (weights**2 * decay_pair_mean(widths)).sum(1) + 2 * pairs.sum((1, 2))
-        # Between slots the kernel factors at their edges.
-        leaving = (reach * decay(ends[:, -1:] - ends)).sum(1)
-        entering = (reach * decay(starts - starts[:, :1])).sum(1)
-        between = jnp.triu(jnp.outer(leaving, entering) * decay(starts[None, :, 0] - ends[:, -1:]), 1)
-        return self.variance * (between + between.T + jnp.diag(within))
+        zero = jnp.zeros_like(reach[:, 0])
+        cells = (reach.T, jnp.exp(-widths).T, (weights**2 * decay_pair_mean(widths)).T)
+        (within, leaving, entering, _), _ = lax.scan(add_cell, (zero, zero, zero, zero + 1), cells)
+        gaps = jnp.maximum(edges[None, :, 0] - edges[:, -1:], 0)
+        between = jnp.triu(jnp.outer(leaving, entering) * jnp.exp(-self.kappa * gaps), 1)
+        return self.variance * (between + between.T + within[None] * jnp.eye(len(within), dtype=within.dtype))
 
 
 @pytree

@@ -1,14 +1,19 @@
 """Scalar loops that XLA compiles well, and running them over many replications or series."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxstaff.numerics.platforms import by_platform
+from jaxstaff.numerics.platforms import by_platform, for_cpu
 from jaxstaff.numerics.pytree import Real
+
+R = TypeVar("R")
+
+# Eight float64 numbers fill a CPU's widest register.
+_VECTOR = 8
 
 
 def at(array: Array, *indices: Array | int) -> Array:
@@ -29,6 +34,22 @@ def pick(place: Array, values: Sequence[Real]) -> Array:
     for other, value in enumerate(values[1:], 1):
         picked = jnp.where(place == other, value, picked)
     return picked
+
+
+def whole_vectors(length: int) -> int:
+    """`length`, rounded up for a CPU: a loop's last few elements take as long as dozens in whole vectors."""
+    return -(-length // _VECTOR) * _VECTOR if for_cpu() and length > 1 else length
+
+
+def in_one_row(function: Callable[..., R], *arguments: Real | None) -> R:
+    """An elementwise `function` of its `arguments`, flattened, since XLA vectorises only the last axis.
+
+    They take the first one's dtype, and None is passed on.
+    """
+    given = jax.tree.leaves(arguments)
+    dtype, shape = jnp.result_type(given[0]), jnp.broadcast_shapes(*map(jnp.shape, given))
+    rows = jax.tree.map(lambda value: jnp.broadcast_to(jnp.asarray(value, dtype), shape).ravel(), arguments)
+    return jax.tree.map(lambda result: result.reshape(shape), function(*rows))
 
 
 def over_lanes(function: Callable[[Any], Any], lanes: Any) -> Any:

@@ -35,6 +35,11 @@ def capped_exp(x: Array) -> Array:
     return jnp.exp(jnp.minimum(x, jnp.finfo(x.dtype).maxexp / 4))
 
 
+def normal_tail(x: Array) -> Array:
+    """Φ(−x), at a third of the cost of `ndtr`."""
+    return lax.erfc(x * math.sqrt(0.5)) / 2
+
+
 def _is_worth_writing_out(x: Array) -> bool:
     """On a CPU, XLA's float64 logarithms and expm1 are a library call for each element, and arithmetic vectorises.
 

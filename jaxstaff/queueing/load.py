@@ -5,11 +5,14 @@ from typing import Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
+from jax import lax
 from jaxtyping import Array, Float
 
 from jaxstaff.models import ArrivalModel, Duration
 from jaxstaff.numerics.pytree import Real
 from jaxstaff.numerics.quadrature import gauss_legendre
+from jaxstaff.numerics.special import expm1, log1p
 
 _INSTANTS = 16
 _CELLS = 8
@@ -72,14 +75,17 @@ def offered_load(
 
 def earlier(values: Float[Array, " slots"], lags: int, periodic: bool = True) -> Float[Array, "slots lags+1"]:
     """For each slot, the values in it and in those before, then their mean for the distant past."""
-    place = jnp.arange(len(values))[:, None] - jnp.arange(lags)[None]
-    recent = jnp.where(periodic | (place >= 0), values[place % len(values)], 0)
-    return jnp.concatenate([recent, jnp.full((len(values), 1), values.mean() * periodic)], 1)
+    slots = len(values)
+    before = jnp.tile(values, -(-lags // slots))[-lags:] * periodic
+    timeline = jnp.concatenate([before, values])
+    # With the slots last, a row is one copy and the products that follow are vectorised.
+    recent = jax.vmap(lambda start: lax.dynamic_slice_in_dim(timeline, start, slots))(lags - jnp.arange(lags))
+    return jnp.concatenate([recent, jnp.full((1, slots), values.mean() * periodic)]).T
 
 
 def quadratic(rows: Float[Array, "slots lags"], matrix: Float[Array, "lags lags"]) -> Float[Array, " slots"]:
     """The quadratic form of each row."""
-    return (jnp.matmul(rows, matrix, precision="highest") * rows).sum(1)
+    return (jnp.matmul(matrix.T, rows.T, precision="highest") * rows.T).sum(0)
 
 
 @partial(jax.jit, static_argnames=("lags", "at"))
@@ -89,18 +95,21 @@ def memory(model: ArrivalModel, slot: Array, service: Duration, lags: int, at: s
 
     # Instants and cells are evenly spaced in log(1 + age/mean), which crowds them where Ḡ falls.
     def spaced(start: Array, end: Array, share: Array) -> Array:
-        return start + (mean + start) * jnp.expm1(share * jnp.log1p((end - start) / (mean + start)))
-
-    def at_instant(elapsed: Array) -> Memory:
-        ends = elapsed + slot * jnp.arange(lags, dtype=slot.dtype)
-        cuts = jnp.concatenate([jnp.zeros(1, slot.dtype), ends, ends[-1:] + _FAR * mean])[:, None]
-        edges = spaced(cuts[:-1], cuts[1:], jnp.linspace(0, 1, _CELLS + 1, dtype=slot.dtype)[None])
-        weights = jnp.diff(service.limited_mean(edges).at[-1, -1].set(mean), axis=1)
-        return Memory(weights.sum(1), model.weighted_covariance(edges, weights))
+        return start + (mean + start) * expm1(share * log1p((end - start) / (mean + start)))
 
     if at == "end":
-        return at_instant(slot)
-    nodes, weights = gauss_legendre(_INSTANTS, slot.dtype)
-    instants = spaced(0 * slot, slot, nodes)
-    weights = weights * (mean + instants)
-    return jax.tree.map(lambda part: jnp.tensordot(weights / weights.sum(), part, 1), jax.vmap(at_instant)(instants))
+        instants, shares = slot[None], jnp.ones(1, slot.dtype)
+    else:
+        nodes, shares = gauss_legendre(_INSTANTS, slot.dtype)
+        instants = spaced(0 * slot, slot, nodes)
+        shares *= mean + instants
+    ends = instants[:, None] + slot * jnp.arange(lags, dtype=slot.dtype)[None]
+    cuts = jnp.concatenate([jnp.zeros_like(ends[:, :1]), ends, ends[:, -1:] + _FAR * mean], 1)[..., None]
+    edges = spaced(cuts[:, :-1], cuts[:, 1:], jnp.linspace(0, 1, _CELLS + 1, dtype=slot.dtype)[None, None])
+    served = service.limited_mean(edges.ravel())
+    served = jnp.where(jnp.arange(len(served)) % edges[0].size == edges[0].size - 1, mean, served)
+    # Differences as a product, since XLA would otherwise fuse `served` into each use, and leave it unvectorised.
+    steps = jnp.asarray(np.diff(np.eye(_CELLS + 1)), served.dtype)
+    weights = jnp.tensordot(served.reshape(edges.shape), steps, 1, precision="highest")
+    covariance = jax.vmap(model.weighted_covariance)(edges, weights)
+    return Memory(*(jnp.tensordot(shares / shares.sum(), part, 1) for part in (weights.sum(2), covariance)))

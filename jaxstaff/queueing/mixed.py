@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxstaff.numerics.lanes import in_one_row
 from jaxstaff.numerics.pytree import Real
 from jaxstaff.numerics.quadrature import gauss_legendre, remaining_weights, weighted_sum
 from jaxstaff.numerics.special import capped_exp, floats, log1p, log_incomplete_gamma, stirling_error
@@ -13,6 +16,13 @@ from jaxstaff.queueing.erlang import Performance, erlang_a
 
 _NODES = 28
 _DEVIATIONS = 6.8
+
+
+class Panel(NamedTuple):
+    """Gauss-Legendre `nodes` on a new first axis, and the `logs` of their ratios to the panel's end."""
+
+    nodes: Array
+    logs: Array
 
 
 def mixed_erlang(
@@ -31,10 +41,18 @@ def mixed_erlang(
         patience: the mean patience. Default: nobody abandons.
         within: the time that the service level refers to, in mean service times.
     """
-    agents, load, variance, within = floats(agents, load, variance, within)
+
+    def measures(s: Array, m: Array, w: Array, time: Array, patience: Array | None) -> Performance:
+        return from_late(_late_by_time(s, m, w, patience), patience, time)
+
+    return in_one_row(measures, *floats(agents, load, variance, within), patience)
+
+
+def from_late(late_at: Callable[[Array], Array], patience: Real | None, within: Array) -> Performance:
+    """The measures, from the share that is still unanswered at each time."""
     times: list[Real] = [0.0, within] if patience is None else [0.0, within, jnp.inf]
     stacked = jnp.stack(jnp.broadcast_arrays(*floats(*times)))
-    shares = lax.map(lambda time: mixed_late(agents, load, variance, patience, within=time), stacked)
+    shares = lax.map(late_at, stacked)
     if patience is None:
         delay, late = shares
         return Performance(delay, late, jnp.full_like(delay, jnp.inf), jnp.zeros_like(delay))
@@ -49,44 +67,55 @@ def mixed_late(agents: Real, load: Real, variance: Real, patience: Real | None =
 
     At 0 that is the delay probability, and at infinity, with `patience`, the abandonment.
     """
-    s, m, w, time = jnp.broadcast_arrays(*floats(agents, load, variance, within))
+
+    def late(s: Array, m: Array, w: Array, time: Array, patience: Array | None) -> Array:
+        return _late_by_time(s, m, w, patience)(time)
+
+    return in_one_row(late, *floats(agents, load, variance, within), patience)
+
+
+def _late_by_time(s: Array, m: Array, w: Array, patience: Array | None) -> Callable[[Array], Array]:
+    """`mixed_late` as a function of the time. What all times share is computed once."""
     w = jnp.maximum(w, 64 * jnp.finfo(m.dtype).eps * m * m)
-    met = _Gamma(m * m / w + 1, m + w / m)
+    met = GammaLoad(m * m / w + 1, m + w / m)
+    top = jnp.minimum(s, met.high)
     # More than this far below the agents, a load makes nobody wait.
     calm = _DEVIATIONS * jnp.sqrt(s) + 2
     if patience is None:
         # The integrand has a kink at the agents: above it everyone waits.
-        top = jnp.minimum(s, met.high)
-        overloaded = met.integral(lambda *_: 1, s, met.high)
-        near = calm / (1 + calm * time / 25)
-        return overloaded + met.integral(
-            lambda x, end: _waiting(s, x, end) * jnp.exp(jnp.minimum(x - s[None], 0) * time[None]), top - near, top
-        )
+        overloaded = met.integral(lambda _: 1, s, met.high)
+        waiting = partial(_waiting, s, top, capped_exp(log_incomplete_gamma(s, top)[1]))
 
-    s, patience = jnp.broadcast_arrays(s, jnp.asarray(patience, s.dtype))
-    never = jnp.isinf(time)
-    time = jnp.where(never, 0, time)
+        def late(time: Array) -> Array:
+            near = calm / (1 + calm * time / 25)
+            return overloaded + met.integral(waiting, top - near, top, tilt=time) * jnp.exp((top - s) * time)
 
-    def unanswered(x: Array, _: Array) -> Array:
-        found = erlang_a(s[None, None], x, patience[None, None], time[None, None])
-        return jnp.where(never[None, None], found.abandonment, found.late)
+        return late
 
-    # In three panels, since the measure turns sharply near the load `centre`.
-    centre, turn = s * jnp.exp(jnp.minimum(time / patience, 1)), calm * jnp.sqrt(jnp.maximum(1, 1 / patience))
-    cuts = jnp.stack([jnp.minimum(s, met.high) - calm, centre, centre + turn, met.high])
-    return met.integral(unanswered, cuts[:-1], cuts[1:]).sum(0)
+    def late_or_gone(time: Array) -> Array:
+        never = jnp.isinf(time)
+        time = jnp.where(never, 0, time)
+
+        def unanswered(panel: Panel) -> Array:
+            found = erlang_a(s[None, None], panel.nodes, patience[None, None], time[None, None])
+            return jnp.where(never[None, None], found.abandonment, found.late)
+
+        # In three panels, since the measure turns sharply near the load `centre`.
+        centre, turn = s * jnp.exp(jnp.minimum(time / patience, 1)), calm * jnp.sqrt(jnp.maximum(1, 1 / patience))
+        cuts = jnp.stack([top - calm, centre, centre + turn, met.high])
+        return met.integral(unanswered, cuts[:-1], cuts[1:]).sum(0)
+
+    return late_or_gone
 
 
-def _waiting(s: Array, x: Array, end: Array) -> Array:
-    """Erlang C at the Gauss-Legendre nodes x of a panel of loads that ends at or below the agents s.
+def _waiting(s: Array, end: Array, at_end: Array, panel: Panel) -> Array:
+    """Erlang C at the nodes x of a panel of loads whose `end` is at or below the agents s.
 
-    It is d/(d + (s − x)Γ(s, x)) with d = xˢe⁻ˣ. One incomplete gamma at the panel's end and a running integral of
-    d/x give Γ at every node, at a tenth of the cost of a quadrature for each.
+    It is d/(d + (s − x)Γ(s, x)) with d = xˢe⁻ˣ. Γ/d `at_end` and a running integral of d/x give Γ at every node,
+    at a tenth of the cost of a quadrature for each.
     """
-    end = jnp.minimum(end, s)
-    at_end = capped_exp(log_incomplete_gamma(s, end)[1])[None]
-    s, end, x = s[None], end[None], jnp.minimum(x, end[None])
-    d = jnp.exp(s * log1p((x - end) * (1 / end)) - (x - end))
+    s, end, at_end, x = s[None], end[None], at_end[None], jnp.minimum(panel.nodes, end[None])
+    d = jnp.exp(s * panel.logs - (x - end))
 
     def by_parts(x: Array) -> Array:
         # Four integrations by parts leave an integrand that is smooth at 0 however few the agents.
@@ -98,7 +127,7 @@ def _waiting(s: Array, x: Array, end: Array) -> Array:
     return d / (d + (s - x) * rest)
 
 
-class _Gamma:
+class GammaLoad:
     """A gamma law, integrated between Wilson-Hilferty bounds on its mass."""
 
     def __init__(self, shape: Array, mean: Array) -> None:
@@ -107,17 +136,16 @@ class _Gamma:
         self.low = mean * jnp.maximum(centre - spread, 1e-4) ** 3
         self.high = mean * (centre + spread) ** 3
 
-    def integral(self, function: Callable[[Array, Array], Real], start: Array, end: Array) -> Array:
-        """∫ function × density from `start` to `end`. `function` gets the nodes, on a new first axis, and their end."""
-
-        def lead(array: Array) -> Array:
-            return array[(None,) * (start.ndim + 1 - array.ndim)]
-
-        start, end = (jnp.clip(lead(cut), lead(self.low), lead(self.high))[0] for cut in (start, end))
+    def integral(self, function: Callable[[Panel], Real], start: Array, end: Array, tilt: Real = 0.0) -> Array:
+        """∫ function × density × e^(`tilt` × (x − end)) from `start` to `end`. These may lead with more axes."""
+        shape, mean, low, high = jnp.broadcast_arrays(self.shape, self.mean, self.low, self.high, start)[:4]
+        start, end = jnp.clip(start, low, high), jnp.clip(end, low, high)
         nodes, weights = gauss_legendre(_NODES, start.dtype, leading=start.ndim)
-        shape, mean = lead(self.shape), lead(self.mean)
-        x = lead(start) + lead(end - start) * nodes
-        gap = (x - mean) * (1 / mean)
-        density = jnp.exp(-shape * (gap - log1p(gap))) / x
-        scale = jnp.sqrt(self.shape / (2 * math.pi)) * jnp.exp(-stirling_error(self.shape))
-        return lead(scale)[0] * (end - start) * weighted_sum(weights, density * function(x, end))
+        # The density is taken relative to that at the end, so that `function` can share its logarithm.
+        width, gap = end - start, (end - mean) / mean
+        below = (width / end)[None] * (nodes - 1)
+        logs = log1p(below)
+        density = jnp.exp((shape - 1)[None] * (logs - below) - (1 + shape * gap - tilt * end)[None] * below)
+        at_end = jnp.sqrt(shape / (2 * math.pi)) * jnp.exp(-shape * (gap - log1p(gap)) - stirling_error(shape)) / end
+        panel = Panel(start[None] + width[None] * nodes, logs)
+        return at_end * width * weighted_sum(weights, density * function(panel))

@@ -12,7 +12,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float
 
-from jaxstaff.numerics.pytree import Real
+from jaxstaff.numerics.lanes import at, whole_vectors
+from jaxstaff.numerics.pytree import Carry, Real
 from jaxstaff.numerics.special import fast_log
 from jaxstaff.queueing.erlang import Performance
 
@@ -50,10 +51,24 @@ def transient_erlang(
         wraps: whether the queue at the end of a day passes to its own start.
     """
     leaving = jnp.zeros_like(slot) if patience is None else 1 / patience
-    by_slot = jnp.broadcast_arrays(agents, jnp.maximum(load, _LEAST_LOAD), peakedness, 1 / slot, leaving, within)
+    given = [
+        jnp.asarray(part) for part in (agents, jnp.maximum(load, _LEAST_LOAD), peakedness, 1 / slot, leaving, within)
+    ]
+    shape = jnp.broadcast_shapes(*(part.shape for part in given))
+    slots, widths = shape[0], [(0, 0)] * len(shape)
+    if len(shape) > 1:
+        widths[-1] = (0, whole_vectors(shape[-1]) - shape[-1])
 
-    def step(passed: Array, place: Array) -> tuple[Array, Performance]:
-        staff, own, z, passing, leaving, within = (values[place] for values in by_slot)
+    def padded(part: Array) -> Array:
+        """The axes between the first and the last are not broadcast, so what they share is computed once."""
+        own = jnp.broadcast_shapes(part.shape, (slots, *[1] * (len(shape) - 2), *shape[1:][-1:]))
+        return jnp.pad(jnp.broadcast_to(part, own), widths, constant_values=1)
+
+    by_slot = [padded(part) for part in given]
+
+    def step(state: Carry, place: Array) -> tuple[Carry, Performance]:
+        passed, before = state
+        staff, own, z, passing, leaving, within = (at(values, place) for values in by_slot)
         delay, outlasting, length = _steady(staff, own + passed, z, passing + leaving, within, (1 + scv) / 2)
         if patience is None:
             found = Performance(delay, outlasting, length / jnp.minimum(own + passed, staff + _LEAST_LOAD), 0 * delay)
@@ -62,12 +77,14 @@ def transient_erlang(
             # Some who would have been answered in time leave first. They would have waited about half of it.
             late = outlasting - (delay - outlasting) * jnp.expm1(-leaving * within / 2)
             found = Performance(delay, late, wait, leaving * wait)
-        return jnp.where(staff > 0, passing * length, 0), found
+        # The measures leave a step late: fused into the write of a scan's output, they would not be vectorised.
+        return (jnp.where(staff > 0, passing * length, 0), found), before
 
-    slots = len(agents)
     warm_up = math.ceil(_WARM_UP * slots) if wraps else 0
-    _, found = lax.scan(step, jnp.zeros_like(by_slot[0][0]), jnp.arange(slots + warm_up) % slots)
-    return jax.tree.map(lambda measure: jnp.roll(measure[warm_up:], warm_up, 0), found)
+    zero = jnp.zeros(jnp.broadcast_shapes(*(part.shape[1:] for part in by_slot)), by_slot[1].dtype)
+    _, found = lax.scan(step, (zero, Performance(*[zero] * 4)), jnp.arange(slots + warm_up + 1) % slots)
+    real = tuple(slice(length) for length in shape)
+    return jax.tree.map(lambda measure: jnp.roll(measure[warm_up + 1 :][real], warm_up, 0), found)
 
 
 def _steady(
@@ -79,22 +96,35 @@ def _steady(
     `queueing.erlang` become Mills ratios by the Wilson-Hilferty cube root. `variability` multiplies the variance of
     the queue's steps while all agents are busy.
     """
-    s = jnp.maximum((agents - (peakedness - 1) / 2) / peakedness, _FEWEST_AGENTS)
-    root, cube_root = jnp.sqrt(s), jnp.exp(fast_log(load / (peakedness * s)) / 3)
-    spare, bend = 3 * root * (1 - cube_root), (1 + cube_root + cube_root**2) / 3
-    pull = jnp.sqrt(leaving * variability)
-    edge = spare / pull
+    # A division takes as long as ten products, so each divisor is inverted once.
+    per_z, pull = 1 / peakedness, jnp.sqrt(leaving * variability)
+    root = jnp.sqrt(jnp.maximum((agents - (peakedness - 1) / 2) * per_z, _FEWEST_AGENTS))
+    per_root, per_pull = 1 / root, 1 / pull
+    cube_root = jnp.exp(fast_log(load * per_z * per_root**2) * (1 / 3))
+    spare, bend = 3 * root * (1 - cube_root), (1 + cube_root + cube_root**2) * (1 / 3)
+    edge = spare * per_pull
     waiting = _mills(edge)
-    total = _mills(-spare) * (1 + 1 / (12 * s)) + waiting / pull
-    delay = jnp.minimum((waiting / pull + (2 + cube_root) / (9 * bend * root)) / total, 1)
-    length = peakedness * root * bend * (1 - edge * waiting) / (total * leaving)
+    per_total = 1 / (_mills(-spare) * (1 + per_root**2 * (1 / 12)) + waiting * per_pull)
+    delay = jnp.minimum((waiting * per_pull + (2 + cube_root) * per_root / (9 * bend)) * per_total, 1)
+    length = peakedness * root * bend * (1 - edge * waiting) * per_total * (1 / leaving)
     # The offered wait of those who wait is normal, cut off at 0.
-    start, end = (jnp.maximum(x, -_DEEPEST) for x in (edge, edge + within * root * pull / variability))
-    return delay, delay * _mills(end) / waiting * jnp.exp((start**2 - end**2) / 2), length
+    start, end = (jnp.maximum(x, -_DEEPEST) for x in (edge, edge + root * (within * pull / variability)))
+    beyond = _mills_right(jnp.abs(end)) * jnp.exp((start**2 - end**2) / 2)
+    return delay, delay * jnp.where(end < 0, _inverse_density(edge) - beyond, beyond) / waiting, length
 
 
 def _mills(x: Array) -> Array:
-    """Φ(−x)/φ(x) within 0.05%, held constant below −8. It is exact at 0, and in two terms as x grows."""
-    size = jnp.where(x < 0, jnp.minimum(-x, _DEEPEST), x)
-    right = 1 / (size + (_A + size * (_B + size)) / (_C + size * (_D + size * (_B + size))))
-    return jnp.where(x < 0, math.sqrt(2 * math.pi) * jnp.exp(jnp.minimum(size, _DEEPEST) ** 2 / 2) - right, right)
+    """Φ(−x)/φ(x) within 0.05%, held constant below −8."""
+    right = _mills_right(jnp.where(x < 0, jnp.minimum(-x, _DEEPEST), x))
+    return jnp.where(x < 0, _inverse_density(x) - right, right)
+
+
+def _mills_right(x: Array) -> Array:
+    """`_mills` for x ≥ 0. It is exact at 0, and in two terms as x grows."""
+    cubic = _C + x * (_D + x * (_B + x))
+    return cubic / (x * cubic + _A + x * (_B + x))
+
+
+def _inverse_density(x: Array) -> Array:
+    """1/φ(x), held constant beyond ±8."""
+    return math.sqrt(2 * math.pi) * jnp.exp(jnp.minimum(x * x, _DEEPEST**2) / 2)

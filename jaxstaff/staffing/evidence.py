@@ -87,7 +87,7 @@ def corrected(demand: Demand, evidence: Evidence, targets: Targets) -> Demand:
         evidence: the past days.
         targets: the correction makes the formulas right where these are just met.
     """
-    found = _curves(_foreseen(demand, evidence), evidence, targets)
+    found = _curves(*_foreseen(demand, evidence), evidence, targets)
     weights = evidence.weights * (found.expected > 0)
     # Each weight of 1 or more is that many days. Smaller ones give Kish's effective number.
     days = weights.sum() ** 2 / jnp.maximum(weights @ jnp.minimum(weights, 1), _TINY)
@@ -107,20 +107,23 @@ def corrected(demand: Demand, evidence: Evidence, targets: Targets) -> Demand:
     return replace(demand, correction=Correction(shift, stretch, volume=1 + share * bias))
 
 
-def _foreseen(demand: Demand, evidence: Evidence) -> Demand:
-    """The demand of the past days, as it was known without their counts."""
+def _foreseen(demand: Demand, evidence: Evidence) -> tuple[Demand, Queue]:
+    """The demand of the past days as it was known without their counts, and its queue."""
     past = replace(demand, growth=1.0, correction=None)
     if evidence.rates is not None:
-        return replace(past, rates=evidence.rates, rate_variance=evidence.rate_variance, observed=None, handling=None)
-    repeats = (len(evidence.counts) // len(demand.rates), 1)
+        past = replace(past, rates=evidence.rates, rate_variance=evidence.rate_variance, observed=None, handling=None)
+        return past, mixed_queue(past)
+
+    def repeated(values: Real) -> Real:
+        return jnp.tile(values, (len(evidence.counts) // len(demand.rates), 1)) if jnp.ndim(values) == 2 else values
+
     by_slot = {name: getattr(demand, name) for name in ("rates", "rate_variance", "observed", "handling")}
-    return replace(past, **jax.tree.map(lambda values: jnp.tile(values, repeats), by_slot))
+    return replace(past, **jax.tree.map(repeated, by_slot)), jax.tree.map(repeated, mixed_queue(past))
 
 
-def _curves(past: Demand, evidence: Evidence, targets: Targets) -> _Curves:
+def _curves(past: Demand, queue: Queue, evidence: Evidence, targets: Targets) -> _Curves:
     """What the formulas promise for the past days, and what those days would have got."""
     limits = _limits(targets, patient=past.patience is not None)
-    queue = mixed_queue(past)
     shares = [limit for name, limit in limits.items() if name in _SHARES]
     strictest = jnp.min(jnp.array([0.5, *shares], queue.load.dtype))
     hedges = jnp.array(_LADDER, queue.load.dtype) - ndtri(strictest)
