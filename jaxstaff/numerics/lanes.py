@@ -28,6 +28,22 @@ def put(array: Array, index: Array | int, value: Array) -> Array:
     return lax.dynamic_update_index_in_dim(array, value, index, 0, allow_negative_indices=False)
 
 
+def smaller(one: Real, other: Real) -> Array:
+    """`jnp.minimum` where there is no NaN. On a CPU it is one instruction, and caring for NaN takes six."""
+    return jnp.where(one < other, one, other)
+
+
+def larger(one: Real, other: Real) -> Array:
+    """`jnp.maximum` where there is no NaN."""
+    return jnp.where(one > other, one, other)
+
+
+def least(values: Array) -> Array:
+    """The minimum over the last axis, where there is no NaN."""
+    most = jnp.inf if jnp.issubdtype(values.dtype, jnp.floating) else jnp.iinfo(values.dtype).max
+    return lax.reduce(values, jnp.array(most, values.dtype), smaller, (values.ndim - 1,))
+
+
 def pick(place: Array, values: Sequence[Real]) -> Array:
     """`values[place]`, elementwise."""
     picked = jnp.asarray(values[0])

@@ -1,6 +1,8 @@
 """Replications of a centre with call types, groups, chats or retries: from counts to a tally by type and slot.
 
-With one type, one group and nothing else it meets the customers of `run.py`, and gives the same tally.
+With one type, one group and nothing else it meets the customers of `run.py`, and gives the same tally. It differs
+in two rare cases. One who came in an unstaffed slot and still waits at the next closing is served then, and does not
+hold up the queue all night. And one who is cut off does not count as busy.
 """
 
 from collections.abc import Sequence
@@ -88,9 +90,10 @@ def serve_centre(
 
         def staffed(agents: Array) -> tuple[CentreTally, Overflow]:
             calls, overflow = route(callers, rota_of(centre, agents), centre.slowdown, room=room)
-            chats = 1 if centre.slowdown is None else len(centre.slowdown)
             agents = agents[:, :-1].reshape(len(centre.serves), -1)
-            tally = tally_calls(calls, centre.serves, agents, _slot(centre), centre.within, chats=chats, probes=probes)
+            tally = tally_calls(
+                calls, centre.serves, agents, _slot(centre), centre.within, centre.slowdown, probes=probes
+            )
             return tally, overflow._replace(retries=overflow.retries | ~fits)
 
         return over_lanes(staffed, own.staffings)

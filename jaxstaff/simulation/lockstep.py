@@ -138,7 +138,7 @@ def _advance(lane: _Lane, end: Array, schedule: Schedule, line: Line, steps: int
             lane.customer + admits,
             jnp.where(working, jnp.minimum(start, closing), lane.clock),
             lane.period + moves,
-            inserted(lane.departures, jnp.where(holds, departure, -jnp.inf)),
+            _inserted(lane.departures, jnp.where(holds, departure, -jnp.inf)),
         )
         return following, (jnp.where(admits, lane.customer, customers), start)
 
@@ -147,7 +147,7 @@ def _advance(lane: _Lane, end: Array, schedule: Schedule, line: Line, steps: int
     return lane, served, starts
 
 
-def inserted(departures: Float[Array, " room"], time: Array) -> Float[Array, " room"]:
+def _inserted(departures: Float[Array, " room"], time: Array) -> Float[Array, " room"]:
     """`departures` with `time` in its place, and without the earliest."""
     later = jnp.pad(departures[:-1], (1, 0), constant_values=jnp.inf)
     return jnp.maximum(departures, jnp.minimum(later, time))

@@ -23,12 +23,12 @@ class Retries(NamedTuple):
 
     Attributes:
         delays: from abandoning to calling again; infinite for one who gives up.
-        patience: that of a retry, for each type.
+        patience: that of a retry, for each type. With None a caller keeps that of the first attempt.
         is_open, slot: a retry is made only in an open slot. They begin at time 0, and all after the last are closed.
     """
 
     delays: Float[Array, " delays"]
-    patience: Float[Array, "types variates"]
+    patience: Float[Array, "types variates"] | None
     is_open: Bool[Array, " slots"]
     slot: Real
 
@@ -45,52 +45,65 @@ def variate(pool: Array, caller: Array, attempt: Array, *row: Array) -> Array:
     return at(pool, *row, place.astype(jnp.int32))
 
 
-class Orbit(NamedTuple):
-    """Each type's retries that have not had their turn, earliest first. `spilled` says that one found no room."""
+class Attempts(NamedTuple):
+    """Retries that are still to have their turn. An infinite `arrival` is none."""
 
-    arrivals: Float[Array, "types room"]
-    callers: Int[Array, "types room"]
-    attempts: Int[Array, "types room"]
+    arrival: Float[Array, "..."]
+    caller: Int[Array, "..."]
+    attempt: Int[Array, "..."]
+
+
+class Orbit(NamedTuple):
+    """The retries that have not had their turn.
+
+    Attributes:
+        rows: those of each type in a row, earliest first.
+        heads: the rows' first entries. A step that read them from the rows would make XLA copy those.
+        spilled: whether a retry has found no room.
+    """
+
+    rows: Attempts
+    heads: Attempts
     spilled: Bool[Array, ""]
 
     @classmethod
     def empty(cls, types: int, room: int, dtype: DTypeLike) -> "Orbit":
         """Nobody is to call again."""
         nobody = jnp.zeros((types, room), jnp.int32)
-        return cls(jnp.full((types, room), jnp.inf, dtype), nobody, nobody, jnp.array(False))
+        rows = Attempts(jnp.full((types, room), jnp.inf, dtype), nobody, nobody)
+        return cls(rows, _heads(rows), jnp.array(False))
 
-    def due(self, call_type: Array) -> Array:
-        """The arrival of a type's first retry."""
-        return at(self.arrivals, call_type, 0)
+    def first(self, call_type: Array) -> Attempts:
+        """A type's earliest retry."""
+        return Attempts(*(at(field, call_type) for field in self.heads))
 
-    def first(self, call_type: Array) -> tuple[Array, Array]:
-        """The caller and attempt of a type's first retry."""
-        return at(self.callers, call_type, 0), at(self.attempts, call_type, 0)
-
-    def changed(
-        self, call_type: Array, leaves: Array, arrival: Array, caller: Array, attempt: Array, *, masked: bool
-    ) -> "Orbit":
-        """Without the type's first retry if it `leaves`, and with a new one if its `arrival` is finite.
+    def changed(self, call_type: Array, leaves: Array, new: Attempts, *, masked: bool) -> "Orbit":
+        """Without the type's first retry if it `leaves`, and with the `new` one.
 
         Unless `masked`, the work is skipped when there is none.
         """
 
         def change(orbit: Orbit) -> Orbit:
-            rows = [at(field, call_type) for field in orbit[:3]]
-            rows = [
+            own = [
                 jnp.where(leaves, jnp.pad(row[1:], (0, 1), constant_values=fill), row)
-                for row, fill in zip(rows, (jnp.inf, 0, 0), strict=True)
+                for row, fill in zip((at(field, call_type) for field in orbit.rows), (jnp.inf, 0, 0), strict=True)
             ]
-            stays = rows[0] <= arrival
+            stays = own[0] <= new.arrival
             is_new = jnp.pad(stays[:-1], (1, 0), constant_values=True)
-            fields = (
-                put(field, call_type, jnp.where(stays, row, jnp.where(is_new, new, jnp.pad(row[:-1], (1, 0)))))
-                for field, row, new in zip(orbit[:3], rows, (arrival, caller, attempt), strict=True)
+            rows = Attempts(
+                *(
+                    put(field, call_type, jnp.where(stays, row, jnp.where(is_new, value, jnp.pad(row[:-1], (1, 0)))))
+                    for field, row, value in zip(orbit.rows, own, new, strict=True)
+                )
             )
-            return Orbit(*fields, orbit.spilled | ((arrival < jnp.inf) & (rows[0][-1] < jnp.inf)))
+            return Orbit(rows, _heads(rows), orbit.spilled | ((new.arrival < jnp.inf) & (own[0][-1] < jnp.inf)))
 
         if masked:
             return change(self)
         # A loop of at most one turn updates its arrays in place, where a `cond` would copy them.
-        wanted = leaves | (arrival < jnp.inf)
+        wanted = leaves | (new.arrival < jnp.inf)
         return lax.while_loop(lambda both: both[0], lambda both: (jnp.array(False), change(both[1])), (wanted, self))[1]
+
+
+def _heads(rows: Attempts) -> Attempts:
+    return Attempts(*(field[:, 0] for field in rows))

@@ -6,8 +6,8 @@ start soonest goes next, with ties to the older call and then to the earlier gro
 or moves to the next period, and no step is spent on an arrival, a departure or an abandonment. A call whose turn
 comes after its patience has ended is found then to have left.
 
-As in `lockstep.py`, a group keeps its latest departures sorted, latest first, so that with n places a service can
-start at the n-th of them. A CPU and an accelerator take the same steps; the CPU stops at the last call.
+A CPU and an accelerator take the same steps. The CPU stops at the last call, and the accelerator counts them in
+advance. A step's cost grows with the types times the groups, and with the agents of a group.
 """
 
 from functools import partial
@@ -19,12 +19,13 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxstaff.numerics.compiling import native
-from jaxstaff.numerics.lanes import at, put
+from jaxstaff.numerics.lanes import at, larger, least, put, smaller
 from jaxstaff.numerics.platforms import by_platform
 from jaxstaff.numerics.pytree import Carry, Real
-from jaxstaff.simulation.chats import Desks
-from jaxstaff.simulation.lockstep import SCOPE, inserted
-from jaxstaff.simulation.retries import Orbit, Retries, variate
+from jaxstaff.simulation.chats import Chat, Desks
+from jaxstaff.simulation.departures import Departures
+from jaxstaff.simulation.lockstep import SCOPE
+from jaxstaff.simulation.retries import Attempts, Orbit, Retries, variate
 
 
 class Callers(NamedTuple):
@@ -102,6 +103,7 @@ class Calls(NamedTuple):
     attempt: Int[Array, " calls"]
     call_type: Int[Array, " calls"]
     arrival: Float[Array, " calls"]
+    service: Float[Array, " calls"]
     patience: Float[Array, " calls"] | None
     turn: Float[Array, " calls"]
     group: Int[Array, " calls"]
@@ -115,7 +117,6 @@ class _State(NamedTuple):
         clock, period: the earliest time at which the next service can start, and its period.
         following: each type's first caller who has not had a turn.
         oldest: the arrival of each type's first call that has not, which may be a retry.
-        departures: each group's, latest first.
         free: when each group next has a free place, at this period's agents.
     """
 
@@ -124,7 +125,7 @@ class _State(NamedTuple):
     period: Int[Array, ""]
     following: Int[Array, " types"]
     oldest: Float[Array, " types"]
-    departures: Float[Array, "groups places"]
+    departures: Departures
     free: Float[Array, " groups"]
     desks: Desks | None
     orbit: Orbit | None
@@ -142,28 +143,30 @@ def route(
             take `slowdown[n - 1]` times as long while n are open. A chat goes to its group's least busy agent.
         room: the capacities.
     """
-    callers, rota, slowdown = jax.tree.map(jnp.asarray, (callers, rota, slowdown))
-    rota = rota._replace(agents=rota.agents.astype(jnp.int32))
+    rota = rota._replace(agents=jnp.asarray(rota.agents, jnp.int32))
+    # XLA moves a constant input into a `native` function, and then aborts because the input is not read.
+    given = lax.optimization_barrier(jax.tree.map(jnp.asarray, (callers, rota, slowdown)))
     steps = len(callers.arrivals) + len(rota.ends) + (0 if callers.retries is None else room.retries)
-    start, step = _empty(callers, rota, slowdown, room), partial(_step, callers, rota, slowdown)
 
     def until_done() -> Carry:
+        start, step = _empty(*given, room), partial(_step, *given, masked=False)
+
         def advance(both: Carry) -> Carry:
-            state, row = step(both[0], masked=False)
+            state, row = step(both[0])
             return state, jax.tree.map(lambda column, value: put(column, both[0].step, value), both[1], row)
 
         def unfinished(both: Carry) -> Array:
-            return (both[0].step < steps) & (both[0].oldest < jnp.inf).any()
+            return (both[0].step < steps) & (least(both[0].oldest) < jnp.inf)
 
-        row = jax.eval_shape(partial(step, masked=False), start)[1]
+        row = jax.eval_shape(step, start)[1]
         blank = jax.tree.map(lambda one: jnp.full(steps, -1 if one.dtype == jnp.int32 else jnp.inf, one.dtype), row)
-        return native(lambda: lax.while_loop(unfinished, advance, (start, blank)))
+        return lax.while_loop(unfinished, advance, (start, blank))
 
     def counted() -> Carry:
         with jax.named_scope(SCOPE):
-            return lax.scan(lambda state, _: step(state, masked=True), start, length=steps)
+            return lax.scan(lambda state, _: _step(*given, state, masked=True), _empty(*given, room), length=steps)
 
-    last, (calls, closed) = by_platform(until_done, counted)
+    last, (calls, closed) = by_platform(lambda: native(until_done), counted)
     if last.desks is not None:
         calls = calls._replace(end=last.desks.ends_of(closed, steps))
     spilled = jnp.array(False) if last.orbit is None else last.orbit.spilled
@@ -173,7 +176,7 @@ def route(
 def _empty(callers: Callers, rota: Rota, slowdown: Array | None, room: Room) -> _State:
     (_, types, groups), dtype = rota.accepts.shape, callers.arrivals.dtype
     chats = 1 if slowdown is None else len(slowdown)
-    departures, firsts = jnp.full((groups, room.agents * chats), -jnp.inf, dtype), callers.firsts.astype(jnp.int32)
+    departures, firsts = Departures.empty(groups, room.agents * chats, dtype), callers.firsts.astype(jnp.int32)
     return _State(
         step=jnp.int32(0),
         clock=jnp.array(-jnp.inf, dtype),
@@ -181,7 +184,7 @@ def _empty(callers: Callers, rota: Rota, slowdown: Array | None, room: Room) -> 
         following=firsts,
         oldest=callers.arrivals[firsts],
         departures=departures,
-        free=_free(departures, rota.agents[0] * chats),
+        free=departures.free(rota.agents[0] * chats),
         desks=None if slowdown is None else Desks.empty(groups, chats, room.agents, dtype),
         orbit=None if callers.retries is None else Orbit.empty(types, room.orbit, dtype),
     )
@@ -197,63 +200,64 @@ def _step(callers: Callers, rota: Rota, slowdown: Array | None, state: _State, *
 
     fresh = at(state.following, call_type)
     caller, attempt, patience = fresh, jnp.int32(0), None if callers.patience is None else at(callers.patience, fresh)
-    if state.orbit is not None and callers.retries is not None:
+    if state.orbit is not None and callers.retries is not None and callers.patience is not None:
         is_retry = arrival < at(callers.arrivals, fresh)
-        caller, attempt = (
-            jnp.where(is_retry, *pair) for pair in zip(state.orbit.first(call_type), (fresh, 0), strict=True)
-        )
-        patience = jnp.where(is_retry, variate(callers.retries.patience, caller, attempt, call_type), patience)
+        retry = state.orbit.first(call_type)
+        caller, attempt = jnp.where(is_retry, retry.caller, fresh), jnp.where(is_retry, retry.attempt, 0)
+        if callers.retries.patience is None:
+            patience = at(callers.patience, caller)
+        else:
+            patience = jnp.where(is_retry, variate(callers.retries.patience, caller, attempt, call_type), patience)
 
     cutoff = (jnp.floor(arrival * (1 / rota.day) + 1e-12) + 1) * rota.day + rota.grace
-    turn = jnp.minimum(start, cutoff)
+    turn = smaller(start, cutoff)
     abandons = jnp.array(False) if patience is None else settles & (turn - arrival > patience)
     served = settles & ~abandons & (start <= cutoff) & (start < jnp.inf)
     if callers.lots is None:
         group = _first(able)
     else:
-        idle = jnp.where(able, agents * chats - (state.departures > start).sum(1, dtype=jnp.int32), 0)
+        idle = jnp.where(able, agents * chats - state.departures.busy(start), 0)
         group = _drawn(idle, variate(callers.lots, caller, attempt))
 
-    service, own, desks, closed = at(callers.services, caller), at(state.departures, group), state.desks, None
-    if desks is None or slowdown is None:
-        own = inserted(own, jnp.where(served, start + service, -jnp.inf))
+    service, period = at(callers.services, caller), state.period + moves
+    if state.desks is None or slowdown is None:
+        desks, closed = None, None
+        departures = state.departures.inserted(group, jnp.where(served, start + service, -jnp.inf))
     else:
-        desks, own, closed = desks.opened(own, group, at(agents, group), slowdown, state.step, start, service, served)
-    departures, period = put(state.departures, group, own), state.period + moves
+        chat = Chat(state.step, group, start, service, served)
+        desks, departures, closed = state.desks.opened(chat, at(agents, group), slowdown, state.departures)
 
     taken = settles & (attempt == 0)
     upcoming, orbit = at(callers.arrivals, fresh + taken), state.orbit
     if orbit is not None and callers.retries is not None and patience is not None:
         again = callers.retries.after(jnp.where(abandons, arrival + patience, jnp.inf), caller, attempt)
-        orbit = orbit.changed(call_type, settles & ~taken, again, caller, attempt + 1, masked=masked)
-        upcoming = jnp.minimum(upcoming, orbit.due(call_type))
+        orbit = orbit.changed(call_type, settles & ~taken, Attempts(again, caller, attempt + 1), masked=masked)
+        upcoming = smaller(upcoming, orbit.first(call_type).arrival)
 
     is_own = jnp.arange(len(state.oldest)) == call_type
     following = _State(
         step=state.step + 1,
-        clock=jnp.minimum(start, closing),
+        clock=smaller(start, closing),
         period=period,
         following=state.following + (is_own & taken),
         oldest=jnp.where(is_own, upcoming, state.oldest),
         departures=departures,
-        free=_free(departures, at(rota.agents, period) * chats),
+        free=departures.free(at(rota.agents, period) * chats),
         desks=desks,
         orbit=orbit,
     )
     arrival, end = jnp.where(settles, arrival, jnp.inf), jnp.where(served, start + service, jnp.inf)
-    return following, (
-        Calls(caller, attempt, call_type, arrival, patience, turn, jnp.where(served, group, -1), end),
-        closed,
-    )
+    row = Calls(caller, attempt, call_type, arrival, service, patience, turn, jnp.where(served, group, -1), end)
+    return following, (row, closed)
 
 
 def _next_pair(state: _State, accepts: Float[Array, "types groups"]) -> tuple[Array, Array, Array, Array]:
     """The next start; the arrival and type of the call that it is for; and which groups could take that call then."""
     free = jnp.where(state.oldest[:, None] < accepts, state.free[None], jnp.inf)
-    starts = jnp.maximum(jnp.maximum(state.oldest, state.clock), free.min(1))
-    start = starts.min()
+    starts = larger(larger(state.oldest, state.clock), least(free))
+    start = least(starts)
     arrivals = jnp.where(starts == start, state.oldest, jnp.inf)
-    arrival = arrivals.min()
+    arrival = least(arrivals)
     call_type = _first(arrivals == arrival)
     return start, arrival, call_type, at(free, call_type) <= start
 
@@ -268,10 +272,3 @@ def _drawn(weights: Int[Array, " n"], lot: Array) -> Array:
     place = jnp.arange(len(weights))
     so_far = jnp.where(place[None] <= place[:, None], weights[None], 0).sum(1)
     return _first(so_far > lot * so_far[-1])
-
-
-def _free(departures: Float[Array, "groups places"], places: Int[Array, " groups"]) -> Float[Array, " groups"]:
-    last = jnp.clip(places - 1, 0, departures.shape[1] - 1)
-    return jnp.where(
-        places > 0, jnp.take_along_axis(departures, last[:, None], 1, mode="promise_in_bounds")[:, 0], jnp.inf
-    )
