@@ -62,11 +62,12 @@ class Desks(NamedTuple):
         return cls(ends, rows, _Desk(jnp.int32(0), jnp.int32(0), ends[0, :, 0], rows[0, :, 0]))
 
     def opened(
-        self, chat: Chat, agents: Array, slowdown: Float[Array, " chats"], departures: Departures
+        self, chat: Chat, agents: Array, slowdown: Float[Array, " chats"], departures: Departures, *, masked: bool
     ) -> tuple["Desks", Departures, Closed]:
         """Give `chat` to the least busy of its group's `agents`. Among equals it is the first.
 
-        Returns the desks, the `departures` with that agent's put right, and the chat that made way.
+        Returns the desks, the `departures` with that agent's put right, and the chat that made way. If `masked`,
+        the work done does not depend on the data.
         """
         (_, chats, room), now, tables = self.ends.shape, chat.start, self._written()
         desk = jnp.arange(room, dtype=jnp.int32)
@@ -82,9 +83,14 @@ class Desks(NamedTuple):
         new_rows = jnp.where(stays, rows, jnp.where(is_new, chat.row, _before(rows, -1)))
         left = jnp.where(stays, left, jnp.where(is_new, chat.work, _before(left, 0)))
         new_ends = jnp.where(left < 0, _before(ends, 0), _ends(left, now, slowdown))
-        for pair in zip(ends, new_ends, strict=True):
-            old, new = (jnp.where(chat.wanted & (end > now), end, -jnp.inf) for end in pair)
-            departures = departures.replaced(chat.group, old, new)
+        old, new = (jnp.where(chat.wanted & (own > now), own, -jnp.inf) for own in (ends, new_ends))
+        departures = lax.fori_loop(
+            0 if masked else jnp.int32(0),
+            chats if masked else (new > now).sum(dtype=jnp.int32),
+            lambda place, departures: departures.replaced(chat.group, at(old, place), at(new, place)),
+            departures,
+            unroll=masked,
+        )
         latest = _Desk(
             chat.group, chosen, jnp.where(chat.wanted, new_ends, ends), jnp.where(chat.wanted, new_rows, rows)
         )

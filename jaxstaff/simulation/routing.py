@@ -225,7 +225,9 @@ def _step(callers: Callers, rota: Rota, slowdown: Array | None, state: _State, *
         departures = state.departures.inserted(group, jnp.where(served, start + service, -jnp.inf))
     else:
         chat = Chat(state.step, group, start, service, served)
-        desks, departures, closed = state.desks.opened(chat, at(agents, group), slowdown, state.departures)
+        desks, departures, closed = state.desks.opened(
+            chat, at(agents, group), slowdown, state.departures, masked=masked
+        )
 
     taken = settles & (attempt == 0)
     upcoming, orbit = at(callers.arrivals, fresh + taken), state.orbit
