@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Union
 from jaxstaff.common.units import Share, Span
 from jaxstaff.options.declaration import Option, group
 from jaxstaff.options.reading import ReadingOptions
-from jaxstaff.options.staffing import SHAPES, GrowthOption, RosterOptions, TargetOptions
+from jaxstaff.options.staffing import SHAPES, ChatOptions, GrowthOption, RetryOptions, RosterOptions, TargetOptions
 
 if TYPE_CHECKING:
     from jaxstaff.models import Duration
@@ -17,7 +17,7 @@ Per = Annotated[Span, Option("30m", "The time in which they come.", required=Tru
 
 
 @group("Slot")
-class ErlangOptions(TargetOptions, RosterOptions, GrowthOption, total=False):
+class ErlangOptions(TargetOptions, RosterOptions, GrowthOption, ChatOptions, RetryOptions, total=False):
     service: Annotated[Span, Option("3m", "The mean service time.", required=True)]
     patience: Annotated[Span | None, Option("2m", "The mean time that callers will wait.")]
     rate_cv: Annotated[Share, Option("0.15", "The coefficient of variation of an uncertain rate.", 0)]

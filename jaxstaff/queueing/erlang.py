@@ -59,9 +59,14 @@ def erlang_c(agents: Real, load: Real, within: Real = 0.0) -> Performance:
         within: the time that the service level refers to, in mean service times.
     """
     agents, load, within = floats(agents, load, within)
+    return with_endless_patience(log_incomplete_gamma(agents, load)[1], agents, load, within)
+
+
+def with_endless_patience(log_i: Array, agents: Array, load: Array, within: Array) -> Performance:
+    """`erlang_c` for any weight I of not waiting."""
     overloaded = agents <= load
     spare = jnp.where(overloaded, 1, agents - load)
-    delay = jnp.where(overloaded, 1, 1 / (1 + spare * capped_exp(log_incomplete_gamma(agents, load)[1])))
+    delay = jnp.where(overloaded, 1, 1 / (1 + spare * capped_exp(log_i)))
     late = jnp.where(overloaded, 1, delay * jnp.exp(-spare * within))
     return Performance(delay, late, jnp.where(overloaded, jnp.inf, delay / spare), jnp.zeros_like(delay))
 
@@ -76,8 +81,13 @@ def erlang_a(agents: Real, load: Real, patience: Real, within: Real = 0.0) -> Pe
         within: the time that the service level refers to, in mean service times.
     """
     s, a, patience, within = floats(agents, load, patience, within)
+    return with_patience(log_incomplete_gamma(s, a)[1], s, a, patience, within)
+
+
+def with_patience(log_i: Array, s: Array, a: Array, patience: Array, within: Array) -> Performance:
+    """`erlang_a` for any weight I of not waiting."""
     log_j = _log_wait_integral(s, a, patience)
-    log_total = jnp.logaddexp(log_incomplete_gamma(s, a)[1], log_j)
+    log_total = jnp.logaddexp(log_i, log_j)
     delay = jnp.exp(log_j - log_total)
     abandonment = jnp.clip((jnp.exp(-log_total) + (a - s) * delay) / a, 0, delay)
     # Those served late have the weight ∫e^(−ηx)f from `within` on, which is J of a thinned queue.

@@ -1,7 +1,7 @@
 """What a rule is given: the demand of one series, and the targets to meet."""
 
 import math
-from dataclasses import field
+from dataclasses import field, replace
 from typing import Literal, NamedTuple
 
 import jax.numpy as jnp
@@ -10,7 +10,9 @@ from jaxtyping import Array, Float
 from jaxstaff.models import ArrivalModel, Duration
 from jaxstaff.numerics.pytree import Real, pytree
 from jaxstaff.numerics.special import safe_sqrt
+from jaxstaff.queueing.chats import Chats
 from jaxstaff.queueing.load import Load, earlier, memory, quadratic
+from jaxstaff.staffing.retried import Retried
 
 Slots = Float[Array, "days slots"]
 
@@ -85,6 +87,8 @@ class Demand:
             of the slots behind one load are taken to move together. None is no such error.
         periodic: whether the first day follows the last. If not, it follows a day like itself.
         correction: for the mixed-Erlang formulas, from `staffing.evidence`. None takes them as they are.
+        chats, retried: which only the two Erlang rules read. The loads below are in erlangs, before any slowdown, and
+            hold the history's retries.
     """
 
     model: ArrivalModel
@@ -102,6 +106,8 @@ class Demand:
     rate_variance: Slots | None = None
     periodic: bool = field(default=True, metadata={"static": True})
     correction: Correction | None = None
+    chats: Chats | None = None
+    retried: Retried | None = None
 
     @property
     def is_open(self) -> Array:
@@ -116,6 +122,17 @@ class Demand:
     def steady_load(self) -> Slots:
         """λ/μ: each slot's load if its rate had always held."""
         return self.growth * self.rates * self.mean_service
+
+    @property
+    def settling(self) -> Array:
+        """`Chats.settling` at the load that an arrival typically meets."""
+        assert self.chats is not None
+        typical = jnp.maximum((self.steady_load * self.rates).sum() / jnp.maximum(self.rates.sum(), 1e-12), 1e-3)
+        return self.chats.settling(typical / self.chats.capacity)
+
+    def slowed(self, factor: Real) -> "Demand":
+        """The same arrivals served one at a time, each for `factor` times as long."""
+        return replace(self, service=self.service.with_mean(self.service.mean * factor), chats=None)
 
     def load(self, at: Literal["average", "end"] = "average") -> Load:
         """The offered load over each slot or at its end, with drift and the errors of the rates."""

@@ -109,7 +109,10 @@ def corrected(demand: Demand, evidence: Evidence, targets: Targets) -> Demand:
 
 def _foreseen(demand: Demand, evidence: Evidence) -> tuple[Demand, Queue]:
     """The demand of the past days as it was known without their counts, and its queue."""
-    past = replace(demand, growth=1.0, correction=None)
+    past = replace(demand, growth=1.0, correction=None, retried=None)
+    if past.chats is not None:
+        # The correction is in standard deviations, and carries over from a plain queue that fluctuates alike.
+        past = past.slowed(past.settling)
     if evidence.rates is not None:
         past = replace(past, rates=evidence.rates, rate_variance=evidence.rate_variance, observed=None, handling=None)
         return past, mixed_queue(past)

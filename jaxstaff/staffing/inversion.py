@@ -12,6 +12,8 @@ from jaxstaff.numerics.pytree import Carry, Real
 from jaxstaff.numerics.roots import search_root, through_root
 from jaxstaff.numerics.special import log, safe_sqrt
 from jaxstaff.queueing import Performance, erlang_a, erlang_c, mixed_erlang
+from jaxstaff.queueing.chats import Chats
+from jaxstaff.queueing.contacts import contact_erlang, contacts_late, mixed_contacts
 from jaxstaff.queueing.mixed import mixed_late
 from jaxstaff.staffing.demand import Correction, Demand, Targets
 
@@ -26,6 +28,9 @@ class Queue(NamedTuple):
         variance: that of the load, or None for Erlang's own formulas.
         service, patience: the means.
         correction: see `Correction`.
+        chats: with them the load is in full agents, and `service` is the time between a full agent's completions.
+        retry: the share of those who abandon that call again. The load is then that of fresh calls.
+        grain: the agents that one more customer amounts to. None is 1.
     """
 
     load: Array
@@ -33,11 +38,28 @@ class Queue(NamedTuple):
     service: Real
     patience: Real | None
     correction: Correction | None = None
+    chats: Chats | None = None
+    retry: Real | None = None
+    grain: Real | None = None
+
+    def holding(self, chats: Chats | None) -> "Queue":
+        """This queue of one customer at a time, if its agents held `chats`."""
+        if chats is None:
+            return self
+        variance = None if self.variance is None else self.variance / chats.capacity**2
+        load, service = self.load / chats.capacity, self.service / chats.capacity
+        return self._replace(load=load, variance=variance, service=service, chats=chats)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it has neither chats nor retries."""
+        return self.chats is None and self.retry is None
 
     @property
     def deviation(self) -> Array:
         """The standard deviation of the number in service, if nobody waited."""
-        return safe_sqrt(self.load + (0 if self.variance is None else self.variance))
+        poisson = self.load if self.grain is None else self.load * self.grain
+        return safe_sqrt(poisson + (0 if self.variance is None else self.variance))
 
     @property
     def work(self) -> Array:
@@ -49,13 +71,18 @@ class Queue(NamedTuple):
         if self.correction is None:
             return agents
         shift, stretch, _ = self.correction
-        return agents + (agents - self.load - 0.5) * (1 / stretch - 1) - shift * self.deviation / stretch
+        half = 0.5 if self.grain is None else self.grain / 2
+        return agents + (agents - self.load - half) * (1 / stretch - 1) - shift * self.deviation / stretch
 
     def performance(self, agents: Array, within: Real) -> Performance:
         """The measures under `agents`, with the mean wait in hours. In a closed slot all are 0."""
         s, a, patience = self._in_service_times(agents)
-        if self.variance is not None:
+        if self.variance is not None and self.is_plain:
             found = mixed_erlang(s, a, self.variance, patience, within / self.service)
+        elif self.variance is not None:
+            found = mixed_contacts(s, a, self.variance, patience, within / self.service, self.chats, self.retry)
+        elif not self.is_plain:
+            found = contact_erlang(s, a, patience, within / self.service, self.chats, self.retry)
         elif patience is None:
             found = erlang_c(s, a, within / self.service)
         else:
@@ -68,9 +95,18 @@ class Queue(NamedTuple):
         patience = None if self.patience is None else self.patience / self.service
         return jnp.maximum(self.uncorrected(agents), 1e-9), jnp.where(self.load > 0, self.load, 1), patience
 
+    def attempts(self, abandonment: Array) -> Real:
+        """The attempts that a fresh call makes, where this share of all attempts abandon."""
+        return 1.0 if self.retry is None else 1 / (1 - self.retry * abandonment)
+
+    def carried(self, abandonment: Array) -> Array:
+        """The work that is served."""
+        served = self.work * (1 - abandonment)
+        return served if self.retry is None else served * self.attempts(abandonment)
+
     def occupancy(self, agents: Array, found: Performance) -> Array:
         """The share of the agents' time that is busy."""
-        return jnp.minimum(self.work * (1 - found.abandonment) / jnp.maximum(agents, 1e-9), 1)
+        return jnp.minimum(self.carried(found.abandonment) / jnp.maximum(agents, 1e-9), 1)
 
     def agents(self, targets: Targets) -> Array:
         """The fewest agents, as a real number, that meet every target; 0 in a closed slot."""
@@ -128,24 +164,47 @@ def _excess(agents: Array, queue: Queue, targets: Targets, goal: Array) -> Array
         within = pick(goal, [times.get(name, otherwise) for name in limits])
         s, a, patience = queue._in_service_times(agents)
         within = jnp.where(jnp.isinf(within), jnp.inf, jnp.where(jnp.isinf(within), 0, within) / queue.service)
-        share = mixed_late(s, a, queue.variance, patience, within=within)
+        if queue.is_plain:
+            share = mixed_late(s, a, queue.variance, patience, within=within)
+        else:
+            share = contacts_late(s, a, queue.variance, patience, within, queue.chats, queue.retry)
         wait = jnp.full_like(share, jnp.inf) if queue.patience is None else share * queue.patience
         found = Performance(share, share, wait, share)
-    measures = found._asdict() | {"occupancy": queue.work * (1 - found.abandonment) / agents}
+    measures = found._asdict() | {"occupancy": queue.carried(found.abandonment) / agents}
     ratio = pick(goal, [measures[name] for name in limits]) / pick(goal, list(limits.values()))
     return log(jnp.maximum(ratio, jnp.finfo(agents.dtype).tiny ** 0.5))
 
 
 def steady_queue(demand: Demand) -> Queue:
     """Each slot alone at its mean rate, as Erlang's formulas see it."""
-    return Queue(demand.steady_load, None, demand.mean_service, _mean_patience(demand))
+    queue = Queue(demand.steady_load, None, demand.mean_service, _mean_patience(demand))
+    return _of_fresh_calls(queue.holding(demand.chats), demand)
 
 
 def mixed_queue(demand: Demand) -> Queue:
     """Each slot under its uncertain offered load."""
-    load = demand.load()
-    mean = jnp.where(demand.is_open, load.mean, 0)
-    return Queue(mean, load.variance, demand.mean_service, _mean_patience(demand), demand.correction)
+    chats, grain = demand.chats, None
+    if chats is None:
+        mean, variance = demand.load()
+    else:
+        # The staff follows a planned rise by the handle time of a full agent, and a surprise is felt more slowly.
+        full, settling = chats.slowdown[-1], demand.settling
+        mean, variance = demand.slowed(full).load().mean / full, demand.slowed(settling).load().variance / settling**2
+        grain = 1 / (settling * chats.capacity)
+    mean = jnp.where(demand.is_open, mean, 0)
+    queue = Queue(mean, variance, demand.mean_service, _mean_patience(demand), demand.correction, grain=grain)
+    return _of_fresh_calls(queue.holding(chats), demand)
+
+
+def _of_fresh_calls(queue: Queue, demand: Demand) -> Queue:
+    """`queue` without the retries that the history holds, and with those that its own staff will cause."""
+    if (retried := demand.retried) is None:
+        return queue
+    variance = queue.variance
+    if variance is not None:
+        variance *= (1 - retried.share * retried.marginal(queue.load, queue.deviation)) ** 2
+    load = queue.load * retried.fresh_share(demand.rates, demand.slot, demand.closed)
+    return queue._replace(load=load, variance=variance, retry=retried.share)
 
 
 def _mean_patience(demand: Demand) -> Real | None:

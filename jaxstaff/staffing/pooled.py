@@ -38,7 +38,7 @@ def pooled(demand: Demand, agents: Slots, targets: Targets, least: Real = 1) -> 
     if demand.patience is None:
         allowed &= down > queue.load
     if targets.max_occupancy is not None:
-        allowed &= queue.work * (1 - both.abandonment[1]) <= down * targets.max_occupancy
+        allowed &= queue.carried(both.abandonment[1]) <= down * targets.max_occupancy
 
     order = jnp.argsort(jnp.where(allowed, agents - down, jnp.inf), 1)
     rates = demand.rates[None]

@@ -10,12 +10,14 @@ from jaxstaff.common.errors import InputError
 from jaxstaff.options.calculators import Calls, ErlangOptions, Per
 from jaxstaff.options.declaration import filled
 from jaxstaff.options.staffing import TargetOptions
+from jaxstaff.queueing.chats import Chats
 from jaxstaff.runtime.kernels import stored_jit
 from jaxstaff.runtime.precision import in_float64
 from jaxstaff.staffing.inversion import Queue
 from jaxstaff.staffing.rounding import whole
 from jaxstaff.workflows.base.result import Result, workflow
 from jaxstaff.workflows.options import goals
+from jaxstaff.workflows.options.contacts import needs_patience, retry_of, slowdown_of
 from jaxstaff.workflows.options.idle import idle
 
 _LARGEST_LOAD = 1e9
@@ -28,7 +30,7 @@ def erlang(calls: Calls, per: Per, **options: Unpack[ErlangOptions]) -> Result:
     """Staff one slot by Erlang C, or by Erlang A with `patience`; or evaluate a given number of `agents`.
 
     Args:
-        calls: the expected arrivals.
+        calls: the expected arrivals. With `retry` they are first attempts, and the measures are shares of all attempts.
         per: the time in which they come, such as `30m`.
     """
     given = filled(ErlangOptions, options)
@@ -41,6 +43,15 @@ def erlang(calls: Calls, per: Per, **options: Unpack[ErlangOptions]) -> Result:
     targets = goals.targets_of(**filled(TargetOptions, options))
     patience = None if given["patience"] is None else units.hours(given["patience"], "--patience")
     queue = Queue(np.float64(load), np.float64(cv * load) ** 2 if cv else None, service, patience)  # type: ignore[arg-type]
+    slowdown, retry = slowdown_of(options), retry_of(options)
+    queue = queue.holding(None if slowdown is None else Chats.of(slowdown))
+    if retry is not None:
+        if patience is None:
+            raise needs_patience()
+        queue = queue._replace(retry=retry.share)
+        idle(options, ["retry_after"], "on one steady slot, where retries come at the same rate however late")
+    # The load in agents, who may each hold several chats.
+    work = float(queue.load)
     if given["agents"] is None:
         goals.require(targets)
         goals.check_patience(targets, patient=patience is not None, bounded=not cv)
@@ -49,14 +60,14 @@ def erlang(calls: Calls, per: Per, **options: Unpack[ErlangOptions]) -> Result:
             raise InputError("No number of agents was found that meets the targets; are they far too strict?")
         staff = max(float(whole(fractional)), least * (load > 0))
         # Erlang C needs more agents than load, however lax the target.
-        if patience is None and not cv and 0 < staff <= load:
+        if patience is None and not cv and 0 < staff <= work:
             staff += 1
     else:
         staff = fractional = units.number(given["agents"], "--agents", 0, 10 * _LARGEST_LOAD)
         unused = [name for name in (*goals.FLAGS, "min_agents") if name != "service_level"]
         idle(options, unused, "with --agents, which is evaluated as it is")
     found = _performance(queue, np.float64(staff), targets.within)
-    if patience is None and staff <= load and load > 0:
+    if patience is None and staff <= work and load > 0:
         notices.warn(
             f"The queue is unstable: {staff:g} agents cannot carry a load of {load:g} erlangs, "
             "so the wait grows without end."
@@ -72,4 +83,11 @@ def erlang(calls: Calls, per: Per, **options: Unpack[ErlangOptions]) -> Result:
         "abandonment": float(found.abandonment),
         "occupancy": float(queue.occupancy(np.float64(staff), found)),  # type: ignore[arg-type]
     }
+    if retry is not None:
+        fresh = load / service * units.hours(per, "--per")
+        row["retries"] = fresh * (float(queue.attempts(found.abandonment)) - 1)
+        notices.inform(
+            f"The {fresh:,.10g} calls are taken as first attempts, and bring {row['retries']:,.1f} retries. "
+            "A count from a report already holds its retries."
+        )
     return Result(pl.DataFrame(row).cast({pl.Int32: pl.Int64}), ())

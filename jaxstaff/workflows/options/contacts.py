@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxstaff.common import units
+from jaxstaff.common import notices, units
 from jaxstaff.common.errors import InputError
 from jaxstaff.options.declaration import filled
 from jaxstaff.options.staffing import HistoryRetryOptions
@@ -44,6 +44,13 @@ def slowdown_of(given: Mapping[str, Any]) -> tuple[float, ...] | None:
         raise InputError(
             "--slowdown gives factors on the handle time, which cannot fall as more chats are open: "
             "write 1,1.25 if two chats each take a quarter longer."
+        )
+    finished = np.arange(1, chats + 1) / factors
+    if finished[-1] < finished.max() * (1 - 1e-9):
+        best = int(finished.argmax()) + 1
+        notices.warn(
+            f"At this --slowdown an agent finishes fewer chats with {chats} open than with {best}, so a full team can "
+            f"stay swamped for long, and the formulas are rougher. Try --concurrency {best}."
         )
     return None if factors == (1.0,) else factors
 

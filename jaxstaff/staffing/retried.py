@@ -1,0 +1,46 @@
+"""The retries that a history holds, which must be netted out before a staffing's own are added."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxstaff.numerics.pytree import Real
+
+Slots = Float[Array, "days slots"]
+# With a normal load, 1 − exp(−this × its mean excess over the agents, in deviations) is within 0.03 of the chance of one.
+_EXCESS_TO_CHANCE = 1.75
+
+
+class Retried(NamedTuple):
+    """Callers who abandon and call again.
+
+    Attributes:
+        share: of those who abandon.
+        after: the hours from abandoning to calling again.
+        abandonment: by slot, the share that abandoned in the history behind the rates.
+    """
+
+    share: Real
+    after: Real
+    abandonment: Slots
+
+    def fresh_share(self, arrivals: Slots, slot: Real, closed: int) -> Slots:
+        """The share of each slot's `arrivals` that are first attempts. Between days lie `closed` slots."""
+        days, slots = arrivals.shape
+        left = jnp.pad(arrivals * self.abandonment, ((0, 0), (0, closed))).ravel()
+        lag = jnp.asarray(self.after / slot)
+        whole = jnp.floor(lag).astype(jnp.int32)
+        due = (1 - (lag - whole)) * jnp.roll(left, whole) + (lag - whole) * jnp.roll(left, whole + 1)
+        held = due.reshape(days, -1)[:, :slots] / jnp.where(arrivals > 0, arrivals, jnp.inf)
+        return 1 - self.share * jnp.minimum(held, 1)
+
+    def marginal(self, load: Slots, deviation: Slots) -> Float[Array, ""]:
+        """The share of a busy spell's extra arrivals that abandoned, which is far above that of all arrivals.
+
+        So retries bunch in busy spells, and fresh calls vary less than the history does. `load` and `deviation` are
+        the mean and the standard deviation of the number in service.
+        """
+        excess = self.abandonment * load / jnp.where(deviation > 0, deviation, 1)
+        by_slot = jnp.maximum(-jnp.expm1(-_EXCESS_TO_CHANCE * excess), self.abandonment)
+        return (by_slot * load).sum() / jnp.maximum(load.sum(), 1e-12)
