@@ -16,7 +16,7 @@ def balanced_idle(agents, load, slowdown):
 
 
 def least_busy_idle(agents, load, slowdown):
-    """The same where each chat goes to the least busy agent and stays there. A state counts the agents by their chats."""
+    """The same where each chat goes to the least busy agent and stays there. A state counts agents by chats."""
     most = len(slowdown)
     held = combinations_with_replacement(range(most + 1), agents)
     places = {tuple(np.bincount(chats, minlength=most + 1).tolist()): place for place, chats in enumerate(held)}

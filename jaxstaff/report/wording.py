@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxstaff.common import units
 from jaxstaff.workflows.fit.models import MODELS
+from jaxstaff.workflows.forecast.contacts import assumed_of_retries
 from jaxstaff.workflows.options import goals
 from jaxstaff.workflows.options.rules import BUDGET
 from jaxstaff.workflows.plan.result import Plan
@@ -48,8 +49,8 @@ def assumptions(plan: Plan, totals: dict[str, Any]) -> list[str]:
         "Nobody gives up waiting."
         if totals["patience_s"] is None
         else f"Callers wait {units.spell(round(totals['patience_s']))} on average{source(setting.patience)}, then "
-        "give up and do not call back.",
-        "Each series has its own agents, who serve one customer at a time in order of arrival.",
+        f"give up{_retries(plan)}",
+        f"Each series has its own agents, who {_chats(setting.slowdown)}",
         f"Staffing can change every {units.spell(grid.interval)}. Shifts and breaks are not planned.",
         _volume(plan),
     ]
@@ -68,6 +69,21 @@ def goal(plan: Plan) -> str:
         return "the budget buys the best service overall"
     pooled = not plan.forecast.grid.periodic and corrects(plan.forecast, plan._setting, plan.rule)
     return f"{'on every day' if pooled else 'in every slot'} {goals.describe(plan._setting.targets)}"
+
+
+def _retries(plan: Plan) -> str:
+    if (retry := plan._setting.retry) is None:
+        return " and do not call back."
+    later = units.spell(retry.after * units.HOUR)
+    return f", and {100 * retry.share:g}% of those call again {later} later. {assumed_of_retries(plan.forecast, retry)}"
+
+
+def _chats(slowdown: tuple[float, ...] | None) -> str:
+    if slowdown is None:
+        return "serve one customer at a time in order of arrival."
+    slowed = [f"{factor:g} times as long with {held} open" for held, factor in enumerate(slowdown, 1) if factor != 1]
+    pace = f"A chat takes {', and '.join(slowed)}." if slowed else "Holding more does not slow them."
+    return f"each hold up to {len(slowdown)} chats. A chat goes to the least busy agent, in order of arrival. {pace}"
 
 
 def _volume(plan: Plan) -> str:

@@ -24,6 +24,10 @@ def inputs_of(demand: Demand, targets: Targets, limits: tuple[str, ...]) -> dict
     found = {"volume": demand.growth, "service": demand.service.mean, **demand.model.inputs}
     if demand.patience is not None:
         found["patience"] = demand.patience.mean
+    if demand.chats is not None and len(demand.chats.slowdown) > 1:
+        found["slowdown"] = demand.chats.slowdown[-1]
+    if demand.retried is not None:
+        found["retry"] = demand.retried.share
     return jax.tree.map(jnp.asarray, found | {name: getattr(targets, name) for name in limits})
 
 
@@ -36,6 +40,10 @@ def slopes(staff: Staff, demand: Demand, targets: Targets, limits: tuple[str, ..
         moved = replace(
             demand, model=model, growth=x["volume"], service=demand.service.with_mean(x["service"]), patience=patience
         )
+        if demand.chats is not None and "slowdown" in x:
+            moved = replace(moved, chats=demand.chats._replace(slowdown=(*demand.chats.slowdown[:-1], x["slowdown"])))
+        if demand.retried is not None:
+            moved = replace(moved, retried=demand.retried._replace(share=x["retry"]))
         return (staff(moved, replace(targets, **{name: x[name] for name in limits})),) * 2
 
     found, agents = jax.jacfwd(agents_at, has_aux=True)(inputs_of(demand, targets, limits))

@@ -19,9 +19,10 @@ class Outlook(NamedTuple):
     """Predictions for each slot.
 
     Attributes:
-        load: the load that the rule staffed for.
+        load: the load that the rule staffed for, in erlangs.
         own: the measures by the rule's formulas.
         modelled, baseline: those that the fitted model gives this staffing, and Erlang's.
+        volume: the attempts under this staffing over those of the history, where its retries are netted out.
     """
 
     load: Slots
@@ -30,6 +31,7 @@ class Outlook(NamedTuple):
     modelled: Performance
     baseline_agents: Slots
     baseline: Performance
+    volume: Slots | None = None
 
 
 def outlook(
@@ -59,4 +61,16 @@ def outlook(
     queue = mixed if formulas is mixed_queue else formulas(demand)
     own = modelled if queue is mixed else queue.performance(agents, targets.within)
     load = queue.load if staffed_rates is None else formulas(replace(demand, rates=staffed_rates)).load
-    return Outlook(load, own, queue.occupancy(agents, own), modelled, baseline, under_erlang)
+    volume = None
+    if demand.chats is not None:
+        load *= demand.chats.capacity
+    if demand.retried is not None:
+        load, volume = load * queue.attempts(own.abandonment), volume_under(demand, own.abandonment)
+    return Outlook(load, own, queue.occupancy(agents, own), modelled, baseline, under_erlang, volume)
+
+
+def volume_under(demand: Demand, abandonment: Slots) -> Slots:
+    """The attempts where this share of them abandon, over those that the rates of `demand` count."""
+    retried = demand.retried
+    assert retried is not None
+    return retried.fresh_share(demand.rates, demand.slot, demand.closed) / (1 - retried.share * abandonment)

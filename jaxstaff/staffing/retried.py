@@ -8,7 +8,7 @@ from jaxtyping import Array, Float
 from jaxstaff.numerics.pytree import Real
 
 Slots = Float[Array, "days slots"]
-# With a normal load, 1 − exp(−this × its mean excess over the agents, in deviations) is within 0.03 of the chance of one.
+# A normal load passes the agents with the chance 1 − exp(−this × its mean excess in deviations), within 0.03.
 _EXCESS_TO_CHANCE = 1.75
 
 

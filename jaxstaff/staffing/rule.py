@@ -22,6 +22,7 @@ class Rule(NamedTuple):
         options: which of the options that only some rules read are its own. The others draw a warning.
         bounded_wait: whether it can meet a mean-wait target when nobody abandons.
         needs_patience_density: whether it needs the patience to have a finite density at 0.
+        contacts: whether it can staff for concurrent chats and for retries.
         caveat: a warning that goes with each of its plans.
     """
 
@@ -32,6 +33,7 @@ class Rule(NamedTuple):
     options: tuple[str, ...] = ()
     bounded_wait: bool = True
     needs_patience_density: bool = False
+    contacts: bool = False
     caveat: str | None = None
 
     @property

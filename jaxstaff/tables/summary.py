@@ -64,7 +64,7 @@ def tidy(counts: Counts) -> pl.DataFrame:
     if calls.any():
         columns["avg_handle_s"] = (pl.Series(work.ravel()) / pl.Series(calls.ravel())).fill_nan(None)
     if counts._log is not None and counts._log.abandoned is not None:
-        columns["abandoned"] = pl.Series(_by_slot(counts, counts._log.abandoned).ravel()).cast(pl.Int64)
+        columns["abandoned"] = pl.Series(sums_by_slot(counts, counts._log.abandoned).ravel()).cast(pl.Int64)
     return pl.DataFrame(columns).filter(np.broadcast_to(_is_open(counts), counts.values.shape).ravel())
 
 
@@ -76,17 +76,22 @@ def _work(counts: Counts) -> tuple[NDArray[np.floating], NDArray[np.floating]]:
     """The seconds of work in each slot, and the calls whose handle time is known."""
     if counts._log is not None:
         service = counts._log.service
-        return _by_slot(counts, np.nan_to_num(service)), _by_slot(counts, ~np.isnan(service))
+        return sums_by_slot(counts, np.nan_to_num(service)), sums_by_slot(counts, ~np.isnan(service))
     if counts._handle_time is None:
         return np.zeros(1), np.zeros(1)
     calls = np.nan_to_num(counts.values) * ~np.isnan(counts._handle_time)
     return calls * np.nan_to_num(counts._handle_time), calls
 
 
-def _by_slot(counts: Counts, weights: NDArray[np.floating] | NDArray[np.bool_]) -> NDArray[np.floating]:
+def sums_by_slot(counts: Counts, weights: NDArray[np.floating] | NDArray[np.bool_]) -> NDArray[np.floating]:
     """The sums over each slot's calls."""
+    sums = np.bincount(slots_of_calls(counts), weights, counts.values.size)
+    return sums.reshape(counts.values.shape).astype(float)
+
+
+def slots_of_calls(counts: Counts) -> NDArray[np.intp]:
+    """Each call's place in the flattened values."""
     assert counts._log is not None and counts.dates is not None
     slot = ((counts._log.time - counts.start) // counts.interval).astype(int)
     place = (counts._log.series, np.searchsorted(counts.dates, counts._log.date), slot)
-    cell = np.ravel_multi_index(place, counts.values.shape)
-    return np.bincount(cell, weights, counts.values.size).reshape(counts.values.shape).astype(float)
+    return np.ravel_multi_index(place, counts.values.shape)

@@ -15,4 +15,4 @@ def erlang(demand: Demand, targets: Targets) -> Slots:
     return steady_queue(demand).agents(targets)
 
 
-RULE = Rule(erlang, queue=steady_queue)
+RULE = Rule(erlang, queue=steady_queue, contacts=True)

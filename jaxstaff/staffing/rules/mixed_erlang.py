@@ -17,4 +17,4 @@ def mixed_erlang(demand: Demand, targets: Targets) -> Slots:
     return mixed_queue(demand).agents(targets)
 
 
-RULE = Rule(mixed_erlang, options=("correction",), bounded_wait=False)
+RULE = Rule(mixed_erlang, options=("correction",), bounded_wait=False, contacts=True)

@@ -26,7 +26,10 @@ def over_series(
 
     A `single` kernel follows the precision of `local`, for those series whose load float32 can bear.
     """
-    item_bytes = _SLOT_BYTES[demand.patience is not None] * demand.rates[0].size
+    slot_bytes = _SLOT_BYTES[demand.patience is not None]
+    if demand.chats is not None:
+        slot_bytes += _SLOT_BYTES[True] * len(demand.chats.slowdown)
+    item_bytes = slot_bytes * demand.rates[0].size
 
     def run(rows: NDArray[np.intp], single: bool) -> Any:
         chunking, take = local.chunking(len(rows), item_bytes, _BEST_CHUNK, single=single), rows_of(batch)

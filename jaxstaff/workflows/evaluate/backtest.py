@@ -38,7 +38,7 @@ from jaxstaff.workflows.options.rules import BUDGET, checked_rule, warn_of_unrea
 from jaxstaff.workflows.options.setting import Setting
 from jaxstaff.workflows.plan.result import Plan
 from jaxstaff.workflows.plan.run import delay_reached
-from jaxstaff.workflows.simulator.driver import PROBES, Simulator, side_by_side
+from jaxstaff.workflows.simulator.driver import PROBES, REPLAY, Simulator, side_by_side
 from jaxstaff.workflows.simulator.measures import Ratios
 from jaxstaff.workflows.simulator.trials import replays
 
@@ -255,7 +255,7 @@ def _replay(
     local: Local,
 ) -> list[Frames]:
     """One series' test days, end to end, under each staffing. Those that are schedules have `paid_hours`."""
-    simulator = Simulator.of(forecast, setting, "backtest", local)
+    simulator = Simulator.of(forecast, setting, REPLAY, local)
     grid, seen = forecast.grid, ~np.isnan(history.values[0])
     days = grid.day_of(history.dates, len(seen))
     stream = simulator.recorded(history, np.asarray(simulator.demand.rates)[days] * grid.slot)

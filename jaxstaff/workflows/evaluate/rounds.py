@@ -14,9 +14,11 @@ from jaxstaff.workflows.base.arrays import Floats
 from jaxstaff.workflows.evaluate.shifts import on_shifts
 from jaxstaff.workflows.fit.estimation import fit_part
 from jaxstaff.workflows.fit.method import FitMethod
+from jaxstaff.workflows.forecast.contacts import with_abandonment
 from jaxstaff.workflows.forecast.result import Forecast
 from jaxstaff.workflows.forecast.special import SpecialDays
 from jaxstaff.workflows.forecast.weekly import weekly
+from jaxstaff.workflows.history.abandonment import usual_abandonment
 from jaxstaff.workflows.history.folds import Split
 from jaxstaff.workflows.options.setting import Setting
 from jaxstaff.workflows.plan.rules import whole_agents
@@ -80,6 +82,8 @@ def published(
     rates = np.zeros(counts.values.shape)
     latest: dict[int, Forecast] = {}
     for fold, forecast in zip(folds, forecasts, strict=True):
+        if setting.retry is not None:
+            forecast = with_abandonment(forecast, counts._select(days=fold.train))
         day = forecast.grid.day_of(counts.dates, len(fold.test))
         planned = fold.test & (day >= 0) & forecast.fitted[:, None]
         # A date that was forecast to be closed is tested all the same; a weekday that was never seen is not.
@@ -105,13 +109,13 @@ def published(
 def on_test_days(forecast: Forecast, history: Counts, rates: Floats) -> Forecast:
     """One series' dated `forecast` moved to the days of `history`, with these `rates` and their real handle times."""
     assert history.dates is not None
-    handle = None
+    grid, handle = forecast.grid.on(history.dates), None
     if forecast.handle is not None and history._handle_time is not None:
         foreseen = np.nanmean(forecast.handle)
         handle = np.where(history._handle_time > 0, history._handle_time / units.HOUR, foreseen)
     return Forecast(
         series=forecast.series,
-        grid=forecast.grid.on(history.dates),
+        grid=grid,
         models=forecast.models,
         covariance=forecast.covariance,
         rates=rates[None],
@@ -121,4 +125,5 @@ def on_test_days(forecast: Forecast, history: Counts, rates: Floats) -> Forecast
         handle=handle,
         service=forecast.service,
         patience=forecast.patience,
+        abandonment=None if forecast.abandonment is None else usual_abandonment(history, grid),
     )

@@ -20,6 +20,7 @@ from jaxstaff.workflows.evaluate.shifts import on_shifts, terms_of
 from jaxstaff.workflows.evaluate.staff_file import read_staff
 from jaxstaff.workflows.forecast.result import Forecast
 from jaxstaff.workflows.forecast.source import forecast_of
+from jaxstaff.workflows.options.contacts import flags_of
 from jaxstaff.workflows.options.idle import idle
 from jaxstaff.workflows.options.rules import checked_rule, warn_of_unread
 from jaxstaff.workflows.options.setting import Setting
@@ -73,6 +74,8 @@ def simulate(data: Any, **options: Unpack[SimulateOptions]) -> Simulation:
     staff, plan = given["staff"], data if isinstance(data, Plan) else None
     data, inherited = with_defaults(data, options)
     setting, rule = Setting.of(inherited), None
+    if given["infinite"] and (asked := flags_of(setting.slowdown, setting.retry)):
+        raise InputError(f"--infinite serves everyone at once and alone, and cannot honour {asked}.")
     if staff is None and plan is None:
         rule = checked_rule(given["rule"], setting)
         warn_of_unread(options, [rule], also_read=["seed", "arrivals"])
@@ -147,6 +150,8 @@ def _simulate_series(
     by_slot, overall = measure(simulator, agents, replications, infinite=infinite)
     grid = forecast.grid
     work = float(np.sum(simulator.demand.steady_load))
+    if setting.slowdown is not None:
+        work *= setting.slowdown[-1] / len(setting.slowdown)
     if simulator.demand.patience is None and not infinite and agents.sum() <= work:
         notices.warn(
             f"The queue of series {forecast.series[0]} is unstable: "
@@ -160,7 +165,11 @@ def _simulate_series(
         "arrivals": overall.arrived / replications,
         "agent_hours": agents.sum() * grid.slot,
     }
+    totals |= overall.columns()
+    if setting.retry is not None:
+        retries = by_slot.retries.ravel() / replications
+        slots, totals["retries"] = slots.with_columns(retries=retries), retries.sum()
     return {
         "slots": slots.filter(forecast.listed.ravel()).fill_nan(None),
-        "totals": pl.DataFrame(totals | overall.columns()).fill_nan(None),
+        "totals": pl.DataFrame(totals).fill_nan(None),
     }

@@ -166,7 +166,10 @@ def _by_parameter(reviewed: Review, batch: Batch, setting: Setting, rule: str, b
     names = [forecast.series[row] for row in batch.rows]
     labels = {"table": pl.DataFrame({"series": names})} | ({"slots": grid.labels(names)} if by_slot else {})
     found: list[Frames] = []
-    for name in ("volume", "service", "alpha", "kappa", "sigma", first, *others, "patience", "shrinkage"):
+    if setting.retry is not None:
+        values["retry"] = np.full(len(hours), setting.retry.share)
+    contacts = [name for name in ("slowdown", "retry") if name in values]
+    for name in ("volume", "service", "alpha", "kappa", "sigma", first, *others, "patience", "shrinkage", *contacts):
         # An input that the plan does not have moves nothing.
         unit = units.HOUR if name in _IN_SECONDS else 1
         value, slope = unit * values.get(name, np.full(len(hours), np.nan)), slopes.get(name, 0 * hours) * factor / unit

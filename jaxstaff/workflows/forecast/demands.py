@@ -11,12 +11,15 @@ from numpy.typing import NDArray
 from jaxstaff.common import notices
 from jaxstaff.common.errors import InputError
 from jaxstaff.models import Empirical
+from jaxstaff.queueing.chats import Chats
 from jaxstaff.staffing.demand import Demand
 from jaxstaff.workflows.base.arrays import Floats, ratio
 from jaxstaff.workflows.fit.models import batch_of_models, choice_of_models, family_key
+from jaxstaff.workflows.forecast.contacts import retried_of, warn_of_assumptions
 from jaxstaff.workflows.forecast.result import Forecast
 from jaxstaff.workflows.forecast.sipp import staffed_rates
 from jaxstaff.workflows.history import variation
+from jaxstaff.workflows.options.contacts import needs_patience
 from jaxstaff.workflows.options.setting import Setting
 
 # The load is followed slot by slot for this many mean service times, within these bounds.
@@ -62,8 +65,10 @@ def batches(forecast: Forecast, setting: Setting, *, mixed: bool = False) -> lis
     if setting.patience is not None:
         patience = _given_or(setting.patience.mean, unknown if forecast.patience is None else forecast.patience)
     _check(forecast, setting, service, logged, patience)
+    warn_of_assumptions(forecast, setting)
 
-    needed = np.nan_to_num(_MEMORY * service / grid.slot + 2)
+    chats = None if setting.slowdown is None else Chats.of(setting.slowdown)
+    needed = np.nan_to_num(_MEMORY * service * (1 if chats is None else chats.slowdown[-1]) / grid.slot + 2)
     kinds = forecast.models.select(
         family=pl.lit("") if mixed else family_key(pl.col("model")),
         empirical=~np.isnan(logged) & (setting.service_from != "option"),
@@ -97,6 +102,8 @@ def batches(forecast: Forecast, setting: Setting, *, mixed: bool = False) -> lis
             lags=lags,
             rate_variance=own(forecast.rate_variance),
             periodic=grid.periodic,
+            chats=each(chats),
+            retried=retried_of(forecast, setting.retry, rows),
         )
         return Batch(rows, demand, own(forecast.covariance), own(staffed))
 
@@ -154,6 +161,8 @@ def _check(forecast: Forecast, setting: Setting, service: Floats, logged: Floats
         )
     if setting.own_patience and setting.patience is not None and names(np.isnan(patience)):
         raise InputError("--patience-dist needs the mean too, such as --patience 2m.")
+    if setting.retry is not None and (lacking := names(np.isnan(patience))):
+        raise needs_patience(f" for series {lacking}" if len(forecast.series) > 1 else "")
     if huge := names(forecast.rates.max((1, 2)) * setting.growth * service > _LARGEST_LOAD):
         raise InputError(
             f"The load of series {huge} is past the limit of {_LARGEST_LOAD:,.0f} erlangs; "

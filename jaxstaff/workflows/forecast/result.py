@@ -41,6 +41,7 @@ class Forecast:
         handle: by slot, the mean handle time.
         lowest, highest: by slot, the extremes of the rate within it, where the data are finer.
         service, patience: from a call log, equally likely service times, and the mean patience.
+        abandonment: from a call log, by slot, the share that abandoned. It is found only for a plan with retries.
         method: how the models were fitted.
         history: the counts that were fitted; None if they were streamed.
         streamed: the parts that they can then be read from again, in the order of the series.
@@ -69,6 +70,7 @@ class Forecast:
     highest: Floats | None = None
     service: Floats | None = None
     patience: Floats | None = None
+    abandonment: Floats | None = None
     history: Counts | None = None
     streamed: tuple[ParquetPart, ...] = ()
     fit: Fit | None = None

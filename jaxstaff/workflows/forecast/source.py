@@ -11,6 +11,7 @@ from jaxstaff.options.forecasting import ForecastingOptions, SuppliedOption
 from jaxstaff.options.reading import ReadingOptions
 from jaxstaff.runtime.parts import Execution
 from jaxstaff.workflows.fit.run import as_fit
+from jaxstaff.workflows.forecast.contacts import with_abandonment
 from jaxstaff.workflows.forecast.result import Forecast
 from jaxstaff.workflows.forecast.weekly import weekly
 from jaxstaff.workflows.options.idle import idle
@@ -18,6 +19,12 @@ from jaxstaff.workflows.options.idle import idle
 
 def forecast_of(data: Any, options: Mapping[str, Any], execution: Execution) -> Forecast:
     """`data` if it is a forecast, and otherwise that of a fit, a saved fit or a history: with `ahead`, of dates."""
+    forecast = _made(data, options, execution)
+    wanted = options.get("retry") is not None or (isinstance(data, Forecast) and data.abandonment is not None)
+    return with_abandonment(forecast, forecast.history) if wanted and forecast.abandonment is None else forecast
+
+
+def _made(data: Any, options: Mapping[str, Any], execution: Execution) -> Forecast:
     if isinstance(data, Forecast):
         if not any(
             only(group, options) for group in (MethodOptions, ReadingOptions, ForecastingOptions, SuppliedOption)

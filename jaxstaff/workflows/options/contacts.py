@@ -77,6 +77,12 @@ def retry_of(given: Mapping[str, Any]) -> Retry | None:
     return Retry(share, after, past)
 
 
+def flags_of(slowdown: tuple[float, ...] | None, retry: Retry | None) -> str:
+    """The flags that asked for these, for a message. It is empty if there are neither."""
+    chats = [] if slowdown is None else ["--concurrency" if len(slowdown) > 1 else "--slowdown"]
+    return " or ".join(chats + ["--retry"] * (retry is not None))
+
+
 def needs_patience(whose: str = "") -> InputError:
     """The error for retries where nobody abandons."""
     return InputError(f"--retry needs --patience{whose}, since without it nobody abandons.")

@@ -13,6 +13,7 @@ from jaxstaff.options.declaration import declared
 from jaxstaff.options.staffing import TuningOptions
 from jaxstaff.staffing.rule import Rule
 from jaxstaff.workflows.options import goals
+from jaxstaff.workflows.options.contacts import flags_of
 from jaxstaff.workflows.options.idle import idle
 from jaxstaff.workflows.options.setting import Setting
 
@@ -42,6 +43,9 @@ def checked_rule(written: str, setting: Setting) -> str:
             f"The rule {name} staffs for --delay only, and cannot serve "
             f"{' or '.join(others) or '--max-occupancy alone'}. Use --rule {' or '.join(general)}."
         )
+    if not rule.contacts and (asked := flags_of(setting.slowdown, setting.retry)):
+        able = [name for name, rule in RULES.items() if rule.contacts]
+        raise InputError(f"The rule {name} cannot honour {asked}. Use --rule {' or '.join(able)}.")
     if rule.needs_patience_density and isinstance(setting.patience, Gamma) and setting.patience.cv > 1:
         raise InputError(
             f"The rule {name} needs a finite patience density at 0, and a gamma with a CV over 1 has none."

@@ -70,7 +70,11 @@ class Plan(Result):
             raise InputError(f"Series {row['series']!r} has no plan: its status is {row['status']}.")
         key = "day" if grid.periodic else "date"
         titles = dict(zip(grid.dates or grid.days, grid.titles, strict=True))
-        days = self.table.filter(series=row["series"]).partition_by(key)
+        table, slowdown = self.table.filter(series=row["series"]), self._setting.slowdown
+        if slowdown is not None:
+            # The chart is in agents.
+            table = table.with_columns(pl.col("load") * slowdown[-1] / len(slowdown))
+        days = table.partition_by(key)
         charts = [
             partial(staffing.agents, table=rows, slot=grid.slot, title=titles[rows[key][0]], baseline=formula(row))
             for rows in days[:_CHARTED_DAYS]

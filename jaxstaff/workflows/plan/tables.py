@@ -41,6 +41,8 @@ def plan_part(forecast: Forecast, *, setting: Setting, rule: str, local: Local, 
     rates, corrected = forecast.rates, reviewed.quiet_days > 0
     # These values stay in a series that has no arrivals.
     slots = {name: np.full(rates.shape, float(name == "service_level")) for name in (*_COLUMNS, *_PREDICTIONS)}
+    if setting.retry is not None:
+        slots["volume"] = np.ones(rates.shape)
     series = {name: np.full(len(rates), np.nan) for name in ("error", "service", "patience")}
     # A simulation of a `Choice` would draw from every family.
     for batch in reviewed.batches(setting, local, mixed=not rule_of(rule).simulated):
@@ -64,6 +66,9 @@ def plan_part(forecast: Forecast, *, setting: Setting, rule: str, local: Local, 
     changes = {"corrected": corrected, "correction_hours": added, "quiet_days": reviewed.quiet_days}
     planned = forecast.fitted | (forecast.models["status"] == "empty").to_numpy()
     arrivals = np.where(planned[:, None, None], rates, 0) * setting.growth * forecast.grid.slot
+    if setting.retry is not None:
+        arrivals = arrivals * slots["volume"]
+        slots["retries"] = arrivals * slots["abandonment"] * setting.retry.share
     slots["scheduled"] = goals.scheduled(slots["agents"], setting.shrinkage).astype(np.float64)
     return {
         "plan": _plan(forecast, planned, arrivals, slots),
@@ -116,12 +121,12 @@ def _by_slot(
         "modelled_late": seen.modelled.late,
         "erlang_delay": seen.baseline.delay_probability,
         "erlang_late": seen.baseline.late,
-    }
+    } | ({} if seen.volume is None else {"volume": seen.volume})
 
 
 def _plan(forecast: Forecast, planned: np.ndarray, arrivals: Floats, slots: dict[str, Floats]) -> pl.DataFrame:
     table = forecast.grid.labels(forecast.series).with_columns(
-        arrivals=arrivals.ravel(), **{name: slots[name].ravel() for name in _COLUMNS}
+        arrivals=arrivals.ravel(), **{name: slots[name].ravel() for name in (*_COLUMNS, "retries") if name in slots}
     )
     table = table.with_columns(pl.col(pl.Float64).fill_nan(None))
     whole = pl.col("agents", "scheduled", "agents_low", "agents_high", "erlang_agents")
@@ -156,6 +161,8 @@ def _totals(
         "service_s": series["service"] * units.HOUR,
         "patience_s": series["patience"] * units.HOUR,
     }
+    if "retries" in slots:
+        columns["retries"] = slots["retries"].sum((1, 2))
     numbers = pl.DataFrame({name: np.where(planned, values, np.nan) for name, values in columns.items()}).fill_nan(None)
     return forecast.models.select("series", "model", "status").hstack(
         numbers.with_columns(pl.col("peak_agents").cast(pl.Int64))

@@ -95,13 +95,10 @@ def staff_by_shifts(
         "delay_probability": np.minimum(found["delay_probability"], 1),
         "abandonment": found["abandonment"],
     }
-    frames = tables_of(
-        problem, solved, required, arrivals=service.arrivals, planned=planned.ravel(), agents=staff, **predicted
-    )
-    means = {
-        name: float(ratio(values @ service.arrivals, service.arrivals.sum())) for name, values in predicted.items()
-    }
-    totals = {"arrivals": float(service.arrivals.sum())} | means | simulated
+    arrivals = service.attempts(found["abandonment"])
+    frames = tables_of(problem, solved, required, arrivals=arrivals, planned=planned.ravel(), agents=staff, **predicted)
+    means = {name: float(ratio(values @ arrivals, arrivals.sum())) for name, values in predicted.items()}
+    totals = {"arrivals": float(arrivals.sum())} | means | simulated
     frames["totals"] = frames["totals"].hstack(pl.DataFrame([totals]).fill_nan(None))
     remark(problem, solved.roster, frames, terms.gap)
     return Staffed(forecast, frames, staff.reshape(planned.shape).astype(float), _paid_by_day(problem, solved))

@@ -10,6 +10,7 @@ import numpy as np
 from jaxstaff.runtime.devices import Local
 from jaxstaff.staffing.demand import Correction
 from jaxstaff.staffing.inversion import Queue, mixed_queue
+from jaxstaff.staffing.outlook import volume_under
 from jaxstaff.workflows.base.batching import over_series
 from jaxstaff.workflows.forecast.demands import batches
 from jaxstaff.workflows.forecast.result import Forecast
@@ -37,8 +38,8 @@ class Service:
         self._local, self._within = local, np.float64(setting.targets.within)
         self._queue = over_series(mixed_queue, (self._demand,), (), self._demand, local)
         self.arrivals = forecast.rates.ravel() * setting.growth * forecast.grid.slot
-        self.load = self._queue.load.ravel()
-        self.deviation = np.sqrt(self.load + self._queue.variance.ravel())
+        self.load, grain = self._queue.load.ravel(), self._queue.grain
+        self.deviation = np.sqrt(self.load * (1 if grain is None else grain) + self._queue.variance.ravel())
         limits = {name: float(limit) for name, limit in setting.targets.limits.items()}
         if batch.demand.patience is None:
             # The formulas' mean wait is then unbounded.
@@ -50,6 +51,13 @@ class Service:
         own = (self._queue, agents.astype(np.float64).reshape(self._queue.load.shape))
         found = over_series(_measures, own, (self._within,), self._demand, self._local)
         return {name: values.ravel() for name, values in found.items()}
+
+    def attempts(self, abandonment: Values) -> Values:
+        """`arrivals`, with the retries of this `abandonment` in place of the history's where those are known."""
+        if self._demand.retried is None:
+            return self.arrivals
+        own = (self._demand, abandonment.reshape(self._queue.load.shape))
+        return self.arrivals * over_series(volume_under, own, (), self._demand, self._local).ravel()
 
     def fewest(self, limits: Mapping[str, float], enough: Whole) -> Whole:
         """The fewest agents that keep each measure within its `limits`, or `enough` if no fewer do."""

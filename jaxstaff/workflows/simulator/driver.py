@@ -9,6 +9,7 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxstaff.common import notices
 from jaxstaff.common.errors import InputError
 from jaxstaff.models.processes import UnitProcess
 from jaxstaff.runtime.chunks import padded_length
@@ -23,11 +24,16 @@ from jaxstaff.workflows.base.arrays import Floats
 from jaxstaff.workflows.base.grid import Grid
 from jaxstaff.workflows.forecast.demands import batches, one_of
 from jaxstaff.workflows.forecast.result import Forecast
+from jaxstaff.workflows.options.contacts import Retry
 from jaxstaff.workflows.options.setting import Setting
 from jaxstaff.workflows.simulator.dispatch import Draw, Serve, draw_all, serve_all
+from jaxstaff.workflows.simulator.netting import Netting, netted
 from jaxstaff.workflows.simulator.processes import draw_times
+from jaxstaff.workflows.simulator.serving import Serving
 
 PROBES = 20
+# The purpose of a simulator that replays real days.
+REPLAY = "backtest"
 # The simulated rate is constant for at most this many hours, and changes at most this often in a slot.
 _STEP, _MOST_STEPS = 1 / 6, 6
 _MOST_CUSTOMERS, _MOST_AGENTS = 2e9, 2**20
@@ -56,29 +62,47 @@ def side_by_side(work: Callable[[T], R], items: Iterable[T], grid: Grid, local: 
 
 @dataclass(frozen=True)
 class Simulator:
-    """One series' arrivals and queue. Every call with the same `key` meets the same customers."""
+    """One series' arrivals and queue. Every call with the same `key` meets the same customers.
+
+    Attributes:
+        slowdown: as in a `Setting`.
+        netting: with it callers retry, and the demand and the streams are those of first attempts.
+    """
 
     demand: Demand
     within: float
     key: jax.Array
     local: Local
     process: UnitProcess | None = None
+    slowdown: tuple[float, ...] | None = None
+    netting: Netting | None = None
 
     @classmethod
     def of(cls, forecast: Forecast, setting: Setting, purpose: str, local: Local) -> "Simulator":
         """The simulator of a forecast's one series. Each `purpose` has its own random numbers."""
         (batch,) = batches(forecast, setting)
         key = series_key(setting.seed, forecast.series[0], purpose)
-        return cls(one_of(batch.demand, 0), float(setting.targets.within), key, local, setting.arrivals)
+        demand, netting = one_of(batch.demand, 0), None
+        if setting.retry is not None and purpose == REPLAY and demand.retried is None:
+            notices.warn("The test days are replayed as they came, with their own retries and no more.")
+        elif setting.retry is not None:
+            demand, netting = netted(demand, setting.retry, setting.targets)
+        return cls(demand, float(setting.targets.within), key, local, setting.arrivals, setting.slowdown, netting)
+
+    @property
+    def retry(self) -> Retry | None:
+        """The retries that the queue makes."""
+        return None if self.netting is None else self.netting.retry
 
     @property
     def cycle(self) -> NDArray[np.intp]:
         """The plan's days in one replication: all of them, after a day of warming up if it never closes."""
         days = np.arange(len(self.demand.rates))
         hours_open = (self.demand.rates.shape[1] * self.demand.slot) if self.demand.closed else np.inf
-        # A queue outlasts a short night, and so do long services.
-        warm = 24 - hours_open < 8 * self.demand.service.mean
-        run = np.arange(-int(np.ceil(self.demand.service.mean / 4)) if warm else 0, len(days))
+        service = self.demand.service.mean * (1 if self.slowdown is None else self.slowdown[-1])
+        # A queue outlasts a short night, and so do long services and late retries.
+        warm = 24 - hours_open < max(8 * service, 0 if self.retry is None else self.retry.after)
+        run = np.arange(-int(np.ceil(service / 4)) if warm else 0, len(days))
         return run % len(days) if self.demand.periodic else np.maximum(run, 0)
 
     def streams(self, numbers: NDArray[np.intp]) -> Stream:
@@ -111,6 +135,8 @@ class Simulator:
     def recorded(self, history: Counts, expected: Floats) -> Stream:
         """The one stream of a history's own arrivals. A missing slot gets its `expected` count."""
         missing = np.isnan(history.values[0])
+        if self.netting is not None:
+            history = self.netting.first_attempts(history, expected, jax.random.fold_in(self.key, 2))
         if history._log is not None and history.dates is not None:
             log = history._log
             hours = 24 * np.searchsorted(history.dates, log.date) + (log.time - history.start) / 3600
@@ -135,6 +161,8 @@ class Simulator:
         `agents` has a row for each day of the horizon, and `days` says which of the plan's each one is.
         """
         demand, count = self.demand, len(days)
+        if self.slowdown is not None or self.retry is not None:
+            return self.serve_contacts(streams, numbers, agents, days, probes=probes, grace=grace)[0]
         if np.max(agents) > _MOST_AGENTS:
             raise InputError(f"{np.max(agents):,.0f} agents are past the simulator's limit of {_MOST_AGENTS:,}.")
         # Whoever is left is served by the first day again, or where days do not repeat by one like the last.
@@ -157,6 +185,15 @@ class Simulator:
         key = jax.random.fold_in(self.key, 1)
         tally = batched(serve_all, Serve(numbers, key, streams, system, expected, probes, infinite, self.local))
         return jax.tree.map(lambda sums: self._off_timeline(sums, count), tally)
+
+    def serve_contacts(
+        self, streams: Stream, numbers: NDArray[np.intp], agents: Any, days: NDArray[np.intp], **options: Any
+    ) -> tuple[Tally, Floats]:
+        """`serve` with chats or retries, as a centre of one type and one group; and the arrivals that are retries."""
+        key, serves = jax.random.fold_in(self.key, 1), np.ones((1, 1), bool)
+        serving = Serving((self.demand,), serves, self.within, key, self.local, self.slowdown, self.retry)
+        found = serving.serve([streams], numbers, np.asarray(agents)[None], days, **options)
+        return jax.tree.map(lambda sums: sums[:, 0], (found.types, found.retries))
 
     def _on_timeline(self, values: NDArray[Any], axis: int) -> NDArray[Any]:
         widths = [(0, 0)] * values.ndim

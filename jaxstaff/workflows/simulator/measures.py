@@ -18,6 +18,7 @@ class Ratios:
         self.count = 0
         self.sums: dict[str, Any] = dict.fromkeys(MEASURES, 0.0)
         self.arrived: Any = 0.0
+        self.retries: Any = 0.0
 
     def add(self, tally: Tally) -> "Ratios":
         """Take in the tallies along the first axis."""

@@ -19,9 +19,12 @@ def measure(
     working = (agents > 0) | np.asarray(simulator.demand.is_open)
     for first in range(0, replications, _AT_ONCE):
         numbers = np.arange(first, min(first + _AT_ONCE, replications))
-        tally = simulator.serve(
-            simulator.streams(numbers), numbers, agents[cycle], cycle, probes=PROBES, infinite=infinite
-        )
+        run = (simulator.streams(numbers), numbers, agents[cycle], cycle)
+        if simulator.retry is None:
+            tally = simulator.serve(*run, probes=PROBES, infinite=infinite)
+        else:
+            tally, retries = simulator.serve_contacts(*run, probes=PROBES)
+            by_slot.retries += retries[:, -len(agents) :].sum(0) * working
         tally = jax.tree.map(lambda sums: sums[:, -len(agents) :] * working, tally)
         by_slot.add(tally)
         overall.add(jax.tree.map(lambda sums: sums.sum((1, 2)), tally))
