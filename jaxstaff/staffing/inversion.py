@@ -13,7 +13,7 @@ from jaxstaff.numerics.roots import search_root, through_root
 from jaxstaff.numerics.special import log, safe_sqrt
 from jaxstaff.queueing import Performance, erlang_a, erlang_c, mixed_erlang
 from jaxstaff.queueing.chats import Chats
-from jaxstaff.queueing.contacts import contact_erlang, contacts_late, mixed_contacts
+from jaxstaff.queueing.contacts import Contacts, contact_erlang, contacts_late, mixed_contacts
 from jaxstaff.queueing.mixed import mixed_late
 from jaxstaff.staffing.demand import Correction, Demand, Targets
 
@@ -51,6 +51,10 @@ class Queue(NamedTuple):
         return self._replace(load=load, variance=variance, service=service, chats=chats)
 
     @property
+    def contacts(self) -> Contacts:
+        return Contacts(self.chats, self.retry)
+
+    @property
     def is_plain(self) -> bool:
         """Whether it has neither chats nor retries."""
         return self.chats is None and self.retry is None
@@ -80,9 +84,9 @@ class Queue(NamedTuple):
         if self.variance is not None and self.is_plain:
             found = mixed_erlang(s, a, self.variance, patience, within / self.service)
         elif self.variance is not None:
-            found = mixed_contacts(s, a, self.variance, patience, within / self.service, self.chats, self.retry)
+            found = mixed_contacts(s, a, self.variance, patience, within / self.service, self.contacts)
         elif not self.is_plain:
-            found = contact_erlang(s, a, patience, within / self.service, self.chats, self.retry)
+            found = contact_erlang(s, a, patience, within / self.service, self.contacts)
         elif patience is None:
             found = erlang_c(s, a, within / self.service)
         else:
@@ -167,7 +171,7 @@ def _excess(agents: Array, queue: Queue, targets: Targets, goal: Array) -> Array
         if queue.is_plain:
             share = mixed_late(s, a, queue.variance, patience, within=within)
         else:
-            share = contacts_late(s, a, queue.variance, patience, within, queue.chats, queue.retry)
+            share = contacts_late(s, a, queue.variance, patience, within, queue.contacts)
         wait = jnp.full_like(share, jnp.inf) if queue.patience is None else share * queue.patience
         found = Performance(share, share, wait, share)
     measures = found._asdict() | {"occupancy": queue.carried(found.abandonment) / agents}
