@@ -21,6 +21,7 @@ NAMES = (
     "forecast",
     "replay",
     "simulate",
+    "skills",
     "staffing",
     "backlog",
     "shifts",

@@ -9,7 +9,7 @@ import polars as pl
 from jaxstaff.common.errors import InputError, choice
 from jaxstaff.common.files import PathLike
 from jaxstaff.common.toml import beside, read_toml
-from jaxstaff.experiments import cases, long_service, tails, taylor, trial
+from jaxstaff.experiments import cases, contact_centres, long_service, tails, taylor, trial
 from jaxstaff.options.declaration import declared
 from jaxstaff.options.paths import from_config
 from jaxstaff.options.planning import BacktestOptions
@@ -26,6 +26,7 @@ EXPERIMENTS: dict[str, Callable[..., Iterable[dict[str, Any]]]] = {
     "capacity": tails.capacity_tables,
     "rare-events": tails.rare_event_tables,
     "importance": tails.importance,
+    "contact-centre": contact_centres.contact_centre,
     "case-study": cases.case_study,
     "trial": trial.trial,
 }
