@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     from jaxstaff.workflows.fit.run import fit as fit
     from jaxstaff.workflows.forecast.result import Forecast as Forecast
     from jaxstaff.workflows.forecast.run import forecast as forecast
+    from jaxstaff.workflows.groups.result import GroupPlan as GroupPlan
     from jaxstaff.workflows.plan.result import Plan as Plan
     from jaxstaff.workflows.schedule.result import Schedule as Schedule
     from jaxstaff.workflows.schedule.run import schedule as schedule
@@ -58,6 +59,7 @@ _HOMES = {
     "Forecast": "workflows.forecast.result",
     "plan": "jobs.plan",
     "Plan": "workflows.plan.result",
+    "GroupPlan": "workflows.groups.result",
     "write_plan": "report.folder",
     "schedule": "workflows.schedule.run",
     "Schedule": "workflows.schedule.result",

@@ -41,14 +41,21 @@ def hours_by_date(axes: Axes, days: pl.DataFrame, baseline: str) -> None:
     axes.bar(dates, days["agents"], color=BLUE, width=0.75, label="This plan")
     half = np.timedelta64(9, "h")
     axes.hlines(days["erlang_agents"], dates - half, dates + half, color=ORANGE, linewidth=2, label=baseline)
+    by_date(axes, dates)
+    finish(axes, "Agent-hours by date", None, "Agent-hours")
+
+
+def by_date(axes: Axes, dates: np.ndarray) -> None:
+    """Label the horizontal axis with some of these dates."""
     locator = AutoDateLocator(minticks=1, maxticks=7) if np.ptp(dates).astype(int) > 6 else DayLocator()
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(DateFormatter("%d %b"))
     axes.margins(x=0.02)
-    finish(axes, "Agent-hours by date", None, "Agent-hours")
 
 
-def backtest(axes: Axes, slots: pl.DataFrame, column: str, target: float, baseline: str) -> None:
+def backtest(
+    axes: Axes, slots: pl.DataFrame, column: str, target: float, baseline: str, title: str = "On days the fit never saw"
+) -> None:
     """A measure by time of day under each rule, on the test days."""
     slot = hour(slots["end"][0]) - hour(slots["start"][0])
     colours = iter((BLUE, *OTHERS))
@@ -60,7 +67,7 @@ def backtest(axes: Axes, slots: pl.DataFrame, column: str, target: float, baseli
     by_clock(axes)
     if not column.endswith("_s"):
         axes.yaxis.set_major_formatter(PercentFormatter(1))
-    finish(axes, "On days the fit never saw", None, _LABELS[column])
+    finish(axes, title, None, _LABELS[column])
 
 
 def elasticities(axes: Axes, table: pl.DataFrame) -> None:

@@ -10,14 +10,16 @@ from jaxstaff.options.scheduling import ShiftOptions
 from jaxstaff.report.folder import check_folder, write_plan
 from jaxstaff.workflows.base.result import workflow
 from jaxstaff.workflows.evaluate.backtest import backtest_of
+from jaxstaff.workflows.groups.run import any_plan_for
 from jaxstaff.workflows.options.idle import idle
 from jaxstaff.workflows.plan.result import Plan
-from jaxstaff.workflows.plan.run import plan_for
 
 
 @workflow
 def plan(data: Any, **options: Unpack[PlanOptions]) -> Plan:
     """Staff each slot with the fewest agents that meet every target given.
+
+    With `groups` the series share agents, and the result is a `GroupPlan`.
 
     Args:
         data: a `Fit`, the path of a saved one, a `Forecast`, or a history to fit first.
@@ -30,7 +32,7 @@ def plan(data: Any, **options: Unpack[PlanOptions]) -> Plan:
     also_read = ["seed"] if tested or options.get("overall") else []
     if options.get("shifts") is None:
         idle(options, declared(ShiftOptions), "without --shifts")
-        result = plan_for(data, options, also_read=also_read)
+        result = any_plan_for(data, options, also_read=also_read)
     else:
         # The solver is slow to import, and a plan without shifts does not need it.
         from jaxstaff.workflows.schedule.run import plan_with_shifts

@@ -50,6 +50,13 @@ class RuleOption(TypedDict, total=False):
     rule: Annotated[str, Option("NAME", f"One of {', '.join(RULE_MODULES)}.", DEFAULT_RULE)]
 
 
+@group("Service")
+class GroupsOption(TypedDict, total=False):
+    groups: Annotated[
+        Any, Option("FILE", "A TOML file of the groups of agents, and the series that each serves.", path="read")
+    ]
+
+
 class PlanningOptions(RuleOption, ForecastingOptions, SuppliedOption, SettingOptions, FitOptions, total=False):
     """From a history to agents."""
 
@@ -76,20 +83,20 @@ class RollingOptions(SplitOptions, total=False):
 
 
 @group("Plan")
-class PlanOptions(PlanningOptions, BudgetOption, SplitOptions, ShiftOptions, total=False):
+class PlanOptions(PlanningOptions, GroupsOption, BudgetOption, SplitOptions, ShiftOptions, total=False):
     out: Annotated[
         PathLike | None, Option("DIR", "Write the plan's tables, its fit and report.html in this folder.", path="write")
     ]
     backtest: Annotated[bool, Option("", "Also backtest the rule beside Erlang's, for the report.", False)]
 
 
-class ScheduleOptions(RequireOption, ShiftOptions, PlanningOptions, BudgetOption, total=False):
+class ScheduleOptions(RequireOption, ShiftOptions, PlanningOptions, GroupsOption, BudgetOption, total=False):
     """From a history, or a table of requirements, to shifts."""
 
 
 @group("Backtest")
 class BacktestOptions(
-    RollingOptions, EventsOption, SettingOptions, BudgetOption, ShiftOptions, FitOptions, total=False
+    RollingOptions, EventsOption, SettingOptions, GroupsOption, BudgetOption, ShiftOptions, FitOptions, total=False
 ):
     staff: Annotated[
         Any, Option("FILE", "Also replay your own schedule or staffing, in the form that simulate takes.", path="read")
@@ -104,12 +111,12 @@ class BacktestOptions(
 
 
 @group("Simulate")
-class SimulateOptions(PlanningOptions, CoverOptions, total=False):
+class SimulateOptions(PlanningOptions, GroupsOption, CoverOptions, total=False):
     staff: Annotated[
         Any,
         Option(
             "FILE",
-            "Your staffing: a schedule, or the columns start and agents; perhaps series, and date or day. "
+            "Your staffing: a schedule, or the columns start and agents; perhaps series or group, and date or day. "
             "Default: the plan's.",
             path="read",
         ),

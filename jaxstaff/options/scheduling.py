@@ -41,7 +41,7 @@ class RequireOption(TypedDict, total=False):
         Any,
         Option(
             "FILE",
-            "Cover this table in place of a plan: the columns start and agents, and perhaps date, day and series.",
+            "Cover this table in place of a plan: the columns start and agents; perhaps date, day, series or group.",
             path="read",
         ),
     ]

@@ -10,6 +10,7 @@ from jaxstaff.common.files import PathLike, protect, staged
 from jaxstaff.tables.write import as_csv
 from jaxstaff.workflows.evaluate.backtest import Backtest
 from jaxstaff.workflows.fit import storage
+from jaxstaff.workflows.groups.result import GroupPlan
 from jaxstaff.workflows.plan.result import Plan
 
 # The files of a schedule, and the attribute that each holds.
@@ -20,7 +21,7 @@ _SCHEDULE_FILES = {
     "tours.csv": "tours",
     "schedule-totals.csv": "totals",
 }
-_FILES = ("plan.csv", "totals.csv", "backtest.csv", *_SCHEDULE_FILES, "plan.xlsx", "report.html")
+_FILES = ("plan.csv", "totals.csv", "group-totals.csv", "backtest.csv", *_SCHEDULE_FILES, "plan.xlsx", "report.html")
 
 
 def check_folder(folder: PathLike, inputs: Iterable[str]) -> bool:
@@ -41,7 +42,7 @@ def check_folder(folder: PathLike, inputs: Iterable[str]) -> bool:
 def write_plan(plan: Plan, folder: PathLike, *, backtest: Backtest | None = None, title: str = "Staffing plan") -> None:
     """Write `plan.csv`, `plan.xlsx`, `totals.csv`, the saved `fit` and `report.html`, and a schedule's tables.
 
-    Nothing appears until all is written. Other files in the folder are left alone.
+    A plan for groups also has `group-totals.csv`. Nothing appears until all is written. Other files in the folder are left alone.
 
     Args:
         plan: the plan to write.
@@ -59,6 +60,8 @@ def write_plan(plan: Plan, folder: PathLike, *, backtest: Backtest | None = None
         "totals.csv": as_csv(plan.totals),
         "report.html": render(plan, backtest, title),
     }
+    if isinstance(plan, GroupPlan):
+        texts["group-totals.csv"] = as_csv(plan.groups)
     if backtest is not None:
         texts["backtest.csv"] = as_csv(backtest.table)
     if plan.schedule is not None:

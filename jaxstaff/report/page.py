@@ -6,13 +6,14 @@ import numpy as np
 import polars as pl
 
 from jaxstaff.common import version
-from jaxstaff.report import attention, reading, series, shifts, wording
+from jaxstaff.report import attention, groups, reading, series, shifts, wording
 from jaxstaff.report.html import Page
 from jaxstaff.report.wording import number, percent
 from jaxstaff.runtime.precision import in_float64
 from jaxstaff.tables.records import UNNAMED
 from jaxstaff.workflows.base.grid import EVERY_DAY
 from jaxstaff.workflows.evaluate.backtest import Backtest
+from jaxstaff.workflows.groups.result import GroupPlan
 from jaxstaff.workflows.history.unusual import advice, unusual_days
 from jaxstaff.workflows.plan.result import Plan, formula, overall
 
@@ -23,7 +24,8 @@ _SERIES_AT_ONCE = 512
 @in_float64
 def render(plan: Plan, backtest: Backtest | None, title: str) -> str:
     """The whole page. Its size does not grow with the number of series."""
-    page, totals, history = Page(title), overall(plan.totals), plan.forecast.history
+    page, history = Page(title), plan.forecast.history
+    totals = overall((plan.separate if isinstance(plan, GroupPlan) else plan).totals)
     unusual = None
     # A dated forecast sets unusual days aside by itself.
     if history is not None and plan.forecast.grid.periodic:
@@ -32,19 +34,10 @@ def render(plan: Plan, backtest: Backtest | None, title: str) -> str:
     heard = [*plan.notices, *(backtest.notices if backtest else ()), None if unusual is None else advice(unusual)]
     warnings = [warning for warning in dict.fromkeys(heard) if warning][:_MOST_WARNINGS]
 
-    _answer(page, plan, totals)
-    if warnings:
-        page.text(f"Read the warnings at the end of this page ({len(warnings)}).", "note")
-    if plan.schedule is not None:
-        shifts.overview(page, plan.schedule)
-    if len(plan.totals) == 1:
-        series.sections(page, plan, plan.fit.series[0], backtest, 2)
+    if isinstance(plan, GroupPlan):
+        groups.sections(page, plan, backtest, len(warnings))
     else:
-        ranked = attention.ranked(plan, unusual, backtest)
-        _ranking(page, ranked)
-        for name in ranked.filter(pl.col("agent_hours") > 0)["series"][:_DETAILED]:
-            page.heading(f"A closer look at {name}")
-            series.sections(page, plan, name, backtest, 3)
+        _sections(page, plan, totals, unusual, backtest, len(warnings))
     reading.section(page, history)
     page.heading("Assumptions")
     page.items(wording.assumptions(plan, totals))
@@ -56,6 +49,29 @@ def render(plan: Plan, backtest: Backtest | None, title: str) -> str:
         "note",
     )
     return page.render()
+
+
+def _sections(
+    page: Page,
+    plan: Plan,
+    totals: dict[str, Any],
+    unusual: pl.DataFrame | None,
+    backtest: Backtest | None,
+    warnings: int,
+) -> None:
+    _answer(page, plan, totals)
+    if warnings:
+        page.text(f"Read the warnings at the end of this page ({warnings}).", "note")
+    if plan.schedule is not None:
+        shifts.overview(page, plan.schedule)
+    if len(plan.totals) == 1:
+        series.sections(page, plan, plan.fit.series[0], backtest, 2)
+    else:
+        ranked = attention.ranked(plan, unusual, backtest)
+        _ranking(page, ranked)
+        for name in ranked.filter(pl.col("agent_hours") > 0)["series"][:_DETAILED]:
+            page.heading(f"A closer look at {name}")
+            series.sections(page, plan, name, backtest, 3)
 
 
 def _answer(page: Page, plan: Plan, totals: dict[str, Any]) -> None:

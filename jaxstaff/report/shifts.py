@@ -26,21 +26,19 @@ def overview(page: Page, schedule: Schedule) -> None:
     page.text(f"Shifts that {aim} take {headline(schedule)} {shrinkage_note(schedule) or ''}")
     busiest = weeks.sort("people").row(-1, named=True)
     short, spare = float(totals["short_hours"].sum()), float(totals["spare_hours"].sum())
-    page.cards(
-        [
-            (
-                "People" if len(weeks) == 1 else "People in the busiest week",
-                number(busiest["people"]),
-                f"{busiest['full_time']:,} full-time, {busiest['part_time']:,} part-time",
-            ),
-            ("Paid hours", number(float(totals["paid_hours"].sum())), f"{number(spare)} spare, {number(short)} short"),
-            (
-                "Predicted for these shifts",
-                percent(predicted(schedule, "service_level")),
-                f"answered in time; {percent(predicted(schedule, 'delay_probability'))} wait",
-            ),
-        ]
-    )
+    cards = [
+        (
+            "People" if len(weeks) == 1 else "People in the busiest week",
+            number(busiest["people"]),
+            f"{busiest['full_time']:,} full-time, {busiest['part_time']:,} part-time",
+        ),
+        ("Paid hours", number(float(totals["paid_hours"].sum())), f"{number(spare)} spare, {number(short)} short"),
+    ]
+    # No formula predicts the service of groups.
+    if "service_level" in totals.columns:
+        waiting = f"answered in time; {percent(predicted(schedule, 'delay_probability'))} wait"
+        cards.append(("Predicted for these shifts", percent(predicted(schedule, "service_level")), waiting))
+    page.cards(cards)
     if len(weeks) > 1:
         page.table(
             ("Week of", "People", "Full-time", "Part-time", "Paid hours", "Cost"),

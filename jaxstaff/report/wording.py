@@ -7,10 +7,16 @@ import numpy as np
 from jaxstaff.common import units
 from jaxstaff.workflows.fit.models import MODELS
 from jaxstaff.workflows.forecast.contacts import assumed_of_retries
+from jaxstaff.workflows.groups.result import GroupPlan
 from jaxstaff.workflows.options import goals
 from jaxstaff.workflows.options.rules import BUDGET
 from jaxstaff.workflows.plan.result import Plan
 from jaxstaff.workflows.plan.review import corrects
+
+_ROUTING = (
+    "An arrival takes the first group that serves it and has a free agent, and a freed agent takes the "
+    "longest-waiting call that it serves. A call takes as long in any group."
+)
 
 
 def number(value: float | None) -> str:
@@ -42,6 +48,7 @@ def assumptions(plan: Plan, totals: dict[str, Any]) -> list[str]:
     def source(given: Any) -> str:
         return ", from the data" if np.isnan(given.mean) else ""
 
+    owners = "The series share groups of agents" if isinstance(plan, GroupPlan) else "Each series has its own agents"
     lines = [
         f"The goal: {goal(plan)}. The rule is {plan.rule}.",
         f"Service takes {units.spell(round(totals['service_s'] or 0, 1))} on average{source(setting.service)}; "
@@ -50,7 +57,8 @@ def assumptions(plan: Plan, totals: dict[str, Any]) -> list[str]:
         if totals["patience_s"] is None
         else f"Callers wait {units.spell(round(totals['patience_s']))} on average{source(setting.patience)}, then "
         f"give up{_retries(plan)}",
-        f"Each series has its own agents, who {_chats(setting.slowdown)}",
+        f"{owners}, who {_chats(setting.slowdown)}",
+        *[_ROUTING] * isinstance(plan, GroupPlan),
         f"Staffing can change every {units.spell(grid.interval)}. Shifts and breaks are not planned.",
         _volume(plan),
     ]
@@ -67,6 +75,8 @@ def goal(plan: Plan) -> str:
     """What the plan is for."""
     if plan.rule == BUDGET:
         return "the budget buys the best service overall"
+    if isinstance(plan, GroupPlan):
+        return f"in every series {goals.describe(plan._setting.targets)}"
     pooled = not plan.forecast.grid.periodic and corrects(plan.forecast, plan._setting, plan.rule)
     return f"{'on every day' if pooled else 'in every slot'} {goals.describe(plan._setting.targets)}"
 

@@ -9,6 +9,7 @@ import xlsxwriter
 
 from jaxstaff.common import notices, units
 from jaxstaff.workflows.base.grid import EVERY_DAY
+from jaxstaff.workflows.groups.result import GroupPlan
 from jaxstaff.workflows.plan.result import Plan
 
 # A sheet holds about this many cells: some 300 series for a week of half-hours. The CSV files hold everything.
@@ -68,15 +69,16 @@ class Workbook:
         sheet.freeze_panes(1, 1)
 
     def add_grid(self, figure: _Figure, table: pl.DataFrame, slot: float, named: bool) -> None:
-        """A sheet with one block of rows a series, which is `named` in a first column. `slot` is in hours."""
-        sheet, across = self._book.add_worksheet(figure.sheet), "date" if "date" in table.columns else "day"
+        """A sheet with one block of rows a series or group, which is `named` in a first column. `slot` is in hours."""
+        owner, dated = table.columns[0], "date" in table.columns and table["date"].count()
+        sheet, across = self._book.add_worksheet(figure.sheet), "date" if dated else "day"
         days = {day: place for place, day in enumerate(_days_in_order(table, across), 1 + named)}
-        for place, heading in enumerate(["series"] * named + ["start"]):
+        for place, heading in enumerate([owner] * named + ["start"]):
             self._write(sheet, 0, place, heading, "heading")
         for day, place in days.items():
             self._write(sheet, 0, place, "Each day" if day == EVERY_DAY else day, "day")
         top = 1
-        for (series,), own in table.group_by("series", maintain_order=True):
+        for (series,), own in table.group_by(owner, maintain_order=True):
             starts = {start: row for row, start in enumerate(own["start"].unique().sort(), top)}
             bottom = top + len(starts)
             for label, row in (starts | {figure.total: bottom}).items():
@@ -90,7 +92,7 @@ class Workbook:
             sheet.conditional_format(top, 1 + named, bottom - 1, named + len(days), shading)
             top = bottom + 1
         if named:
-            sheet.set_column(0, 0, _width("series", table["series"].unique()))
+            sheet.set_column(0, 0, _width(owner, table[owner].unique()))
             sheet.autofilter(0, 0, top - 1, 0)
         sheet.set_column(1 + named, named + len(days), 15 if across == "date" else 9)
         sheet.freeze_panes(1, 1 + named)
@@ -111,11 +113,13 @@ class Workbook:
 
 def plan_workbook(plan: Plan) -> bytes:
     """The contents of `plan.xlsx`: a grid for each figure of the plan, its totals, and its schedule if it has one."""
-    book, table = Workbook(), _largest_series(plan)
+    book, table = Workbook(), _largest(plan)
     for figure in _FIGURES:
-        if figure.column != "scheduled" or (table["scheduled"] != table["agents"]).any():
-            book.add_grid(figure, table, plan.forecast.grid.slot, named=len(plan.totals) > 1)
+        if figure.column in table and (figure.column != "scheduled" or (table["scheduled"] != table["agents"]).any()):
+            book.add_grid(figure, table, plan.forecast.grid.slot, named=len(plan.agents) > 1)
     book.add_table("Totals", plan.totals)
+    if isinstance(plan, GroupPlan):
+        book.add_table("Groups", plan.groups)
     if plan.schedule is not None:
         for name, attribute in _SCHEDULE_SHEETS.items():
             if len(rows := getattr(plan.schedule, attribute)):
@@ -123,14 +127,15 @@ def plan_workbook(plan: Plan) -> bytes:
     return book.contents()
 
 
-def _largest_series(plan: Plan) -> pl.DataFrame:
-    """The plan's table, or as many of the series with the most hours as a sheet holds."""
-    most = max(MOST_CELLS // plan.agents[0].size, 1)
-    if len(plan.totals) <= most:
+def _largest(plan: Plan) -> pl.DataFrame:
+    """The plan's table, or as many of the series or groups with the most hours as a sheet holds."""
+    most, owner = max(MOST_CELLS // plan.agents[0].size, 1), plan.table.columns[0]
+    totals, owners = (plan.groups, "groups") if isinstance(plan, GroupPlan) else (plan.totals, "series")
+    if len(totals) <= most:
         return plan.table
-    notices.inform(f"plan.xlsx shows the {most:,} series with the most hours; plan.csv has all {len(plan.totals):,}.")
-    largest = plan.totals.sort("agent_hours", descending=True, nulls_last=True, maintain_order=True)["series"][:most]
-    return plan.table.filter(pl.col("series").is_in(largest.implode()))
+    notices.inform(f"plan.xlsx shows the {most:,} {owners} with the most hours; plan.csv has all {len(totals):,}.")
+    largest = totals.sort("agent_hours", descending=True, nulls_last=True, maintain_order=True)[owner][:most]
+    return plan.table.filter(pl.col(owner).is_in(largest.implode()))
 
 
 def _days_in_order(table: pl.DataFrame, across: str) -> list[Any]:

@@ -11,6 +11,7 @@ from jaxstaff.common import units
 from jaxstaff.runtime.devices import Local
 from jaxstaff.tables.counts import Counts
 from jaxstaff.workflows.base.arrays import Floats
+from jaxstaff.workflows.evaluate.groups import group_staff
 from jaxstaff.workflows.evaluate.shifts import on_shifts
 from jaxstaff.workflows.fit.estimation import fit_part
 from jaxstaff.workflows.fit.method import FitMethod
@@ -20,6 +21,7 @@ from jaxstaff.workflows.forecast.special import SpecialDays
 from jaxstaff.workflows.forecast.weekly import weekly
 from jaxstaff.workflows.history.abandonment import usual_abandonment
 from jaxstaff.workflows.history.folds import Split
+from jaxstaff.workflows.options.groups import Groups
 from jaxstaff.workflows.options.setting import Setting
 from jaxstaff.workflows.plan.rules import whole_agents
 
@@ -37,6 +39,7 @@ class Published(NamedTuple):
         rates: the arrivals per hour that were foreseen.
         latest: for each series that was ever planned, its last forecast.
         statuses: each series' `status` in the last fold, and whether it had a `best` model.
+        shared: for any groups, their agents by group, day and slot, and their paid hours by group and day.
     """
 
     counts: Counts
@@ -45,6 +48,7 @@ class Published(NamedTuple):
     rates: Floats
     latest: dict[int, Forecast]
     statuses: pl.DataFrame
+    shared: tuple[Floats, Floats]
 
 
 def published(
@@ -56,6 +60,7 @@ def published(
     rules: Sequence[str],
     terms: "Terms | None",
     local: Local,
+    groups: Groups | None = None,
 ) -> Published:
     """Plan each fold from its training days alone: by the week, or with `special` days for its dates.
 
@@ -81,6 +86,8 @@ def published(
     paid_hours: dict[str, Floats] = {rule: np.zeros(counts.values.shape[:2]) for rule in rules if terms is not None}
     rates = np.zeros(counts.values.shape)
     latest: dict[int, Forecast] = {}
+    shared = np.zeros((0 if groups is None else len(groups.members), *counts.values.shape[1:]))
+    shared_hours = np.zeros(shared.shape[:2])
     for fold, forecast in zip(folds, forecasts, strict=True):
         if setting.retry is not None:
             forecast = with_abandonment(forecast, counts._select(days=fold.train))
@@ -101,9 +108,16 @@ def published(
                 own = staffed.forecast.grid.day_of(counts.dates, len(fold.test))[planned[row]]
                 agents[rule][row, planned[row]] = np.where(own[:, None] >= 0, staffed.agents[own], 0)
                 paid_hours[rule][row, planned[row]] = np.where(own >= 0, staffed.paid_hours[own], 0)
+        if groups is not None and forecast.rates[series, day[when]].any():
+            staff, days = group_staff(forecast, None, setting, groups, terms, local), planned.any(0)
+            own = staff.forecast.grid.day_of(counts.dates, len(days))[days]
+            shared[:, days] = np.where(own[:, None] >= 0, staff.agents[:, own], 0)
+            if staff.paid_hours is not None:
+                shared_hours[:, days] = np.where(own >= 0, staff.paid_hours[:, own], 0)
         latest |= dict.fromkeys(np.flatnonzero(forecast.fitted).tolist(), forecast)
     alone = {row: own.select(row, row + 1, history=False) for row, own in latest.items()}
-    return Published(counts, agents, paid_hours, rates, alone, forecast.models.select("series", "status", "best"))
+    statuses = forecast.models.select("series", "status", "best")
+    return Published(counts, agents, paid_hours, rates, alone, statuses, (shared, shared_hours))
 
 
 def on_test_days(forecast: Forecast, history: Counts, rates: Floats) -> Forecast:

@@ -27,28 +27,39 @@ def is_schedule(sheet: Sheet) -> bool:
     return {"start", "end", "people"} <= names and "agents" not in names
 
 
-def read_schedule(sheet: Sheet, forecast: Forecast) -> Floats:
+def read_schedule(sheet: Sheet, forecast: Forecast, owner: str = "series") -> Floats:
     """Agents of shape (series, days, slots): the fewest people working at any moment of a slot, less `shrinkage`.
 
     The columns are `start`, `end` and `people`, and perhaps `breaks`, `shrinkage`, `series`, and `date` or `day`.
+    With the `owner` `group`, that column names the forecast's series, and one with no shift has no agents.
     """
     named = filled_columns(sheet)
     if not {"start", "end", "people"} <= named.keys():
         raise InputError(f"--staff {sheet.title} has no shifts.")
-    stretches = _stretches(sheet, named)
-    if "series" in named and (others := sorted(set(stretches["series"]) - set(forecast.series))):
+    stretches = _stretches(sheet, named, owner)
+    if owner in named and (others := sorted(set(stretches["series"]) - set(forecast.series))):
+        if owner == "group":
+            raise InputError(
+                f"--staff {sheet.title} has shifts for {notices.some(others)}, which --groups does not have."
+            )
         notices.warn(f"--staff has rows for the series {notices.some(others)}, which the fit does not have.")
     by_series = stretches.partition_by("series", as_dict=True)
     agents = np.zeros(forecast.rates.shape)
     for row in np.flatnonzero(forecast.fitted & forecast.rates.any((1, 2))):
-        own = by_series.get((forecast.series[row],)) if "series" in named else stretches
+        own = by_series.get((forecast.series[row],)) if owner in named else stretches
+        if own is None and owner == "group":
+            continue
         if own is None:
             raise InputError(f"--staff {sheet.title} has no shift for series {forecast.series[row]!r}.")
-        agents[row] = _agents(own, forecast.grid, forecast.rates[row] > 0, sheet.title)
+        # One group may have no shift on the first or the last dates.
+        needed = (forecast.rates[row] > 0) & (owner == "series")
+        agents[row] = _agents(own, forecast.grid, forecast.rates[row] > 0, needed, sheet.title)
+    if owner == "group" and stretches["day"].dtype == pl.Date:
+        _on_dates(stretches, forecast.grid, forecast.rates.any(0), sheet.title)
     return agents
 
 
-def _stretches(sheet: Sheet, named: dict[str, str]) -> pl.DataFrame:
+def _stretches(sheet: Sheet, named: dict[str, str], owner: str) -> pl.DataFrame:
     """The `people` who join from minute `first` of their `day` up to `end`. A break has negative people."""
     people = read_numbers(sheet, named["people"], None, "number of people")
     sheet.refuse((people % 1 != 0).fill_null(True), named["people"], "is not a whole number of people")
@@ -61,7 +72,7 @@ def _stretches(sheet: Sheet, named: dict[str, str]) -> pl.DataFrame:
     )
     shifts = pl.DataFrame(
         {
-            "series": series_names(sheet, named),
+            "series": series_names(sheet, named, owner),
             "day": day_keys(sheet, named),
             "first": first,
             "end": first + (last - first - 1) % _MINUTES + 1,
@@ -89,11 +100,13 @@ def _stretches(sheet: Sheet, named: dict[str, str]) -> pl.DataFrame:
     return pl.concat([shifts, away])
 
 
-def _agents(stretches: pl.DataFrame, grid: Grid, is_open: NDArray[np.bool_], title: str) -> Floats:
+def _agents(
+    stretches: pl.DataFrame, grid: Grid, is_open: NDArray[np.bool_], needed: NDArray[np.bool_], title: str
+) -> Floats:
     if stretches["shrinkage"].n_unique() > 1:
         raise InputError(f"--staff {title} gives one series more than one shrinkage.")
     if stretches["day"].dtype == pl.Date:
-        by_minute = _on_dates(stretches, grid, is_open, title)
+        by_minute = _on_dates(stretches, grid, needed, title)
     else:
         by_minute = _repeating(stretches, grid, is_open, title)
     firsts = grid.starts // 60

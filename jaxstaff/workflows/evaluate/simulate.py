@@ -16,11 +16,15 @@ from jaxstaff.options.staffing import DemandOptions, TargetOptions, TuningOption
 from jaxstaff.runtime.devices import Local
 from jaxstaff.runtime.parts import Execution, Frames, joined
 from jaxstaff.workflows.base.result import Result, workflow
+from jaxstaff.workflows.evaluate.groups import as_groups, simulate_groups
 from jaxstaff.workflows.evaluate.shifts import on_shifts, terms_of
 from jaxstaff.workflows.evaluate.staff_file import read_staff
 from jaxstaff.workflows.forecast.result import Forecast
 from jaxstaff.workflows.forecast.source import forecast_of
 from jaxstaff.workflows.options.contacts import flags_of
+from jaxstaff.workflows.groups.result import GroupPlan
+from jaxstaff.workflows.groups.run import check_for_groups, forecast_for
+from jaxstaff.workflows.options.groups import Groups, groups_of
 from jaxstaff.workflows.options.idle import idle
 from jaxstaff.workflows.options.rules import checked_rule, warn_of_unread
 from jaxstaff.workflows.options.setting import Setting
@@ -43,9 +47,10 @@ _ONLY_STAFF = [
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Simulation(Result):
-    """Simulated measures with 95% intervals: `table` by slot, and `totals` by series."""
+    """Simulated measures with 95% intervals: `table` by slot, `totals` by series, and any `groups` by group."""
 
     totals: pl.DataFrame
+    groups: pl.DataFrame | None = None
 
 
 @dataclass(frozen=True)
@@ -64,7 +69,7 @@ def simulate(data: Any, **options: Unpack[SimulateOptions]) -> Simulation:
     """Simulate a plan, or your own staffing, on the fitted model's arrivals.
 
     Without a plan or `staff`, the agents are those that the `rule` gives for the targets. With `shifts`, they
-    are those whom the plan's schedule has serving.
+    are those whom the plan's schedule has serving. With `groups`, each series is given its share of their agents.
 
     Args:
         data: a `Plan`, whose service and patience are the defaults; or anything that `jaxstaff.plan` takes.
@@ -77,6 +82,11 @@ def simulate(data: Any, **options: Unpack[SimulateOptions]) -> Simulation:
     if given["infinite"] and (asked := flags_of(setting.slowdown, setting.retry)):
         raise InputError(f"--infinite serves everyone at once and alone, and cannot honour {asked}.")
     if staff is None and plan is None:
+    data, inherited = with_defaults(data, options, groups=True)
+    setting, groups, rule = Setting.of(inherited), groups_of({**inherited, "rule": options.get("rule")}), None
+    if staff is None and plan is None and groups is not None:
+        check_for_groups(options, setting)
+    elif staff is None and plan is None:
         rule = checked_rule(given["rule"], setting)
         warn_of_unread(options, [rule], also_read=["seed", "arrivals"])
     elif options.get("rule") is not None:
@@ -88,6 +98,13 @@ def simulate(data: Any, **options: Unpack[SimulateOptions]) -> Simulation:
         idle(options, ["shrinkage"], "on a simulation, which runs the agents who serve")
     elif staff is not None:
         raise InputError("Give either a staffing to simulate or --shifts to cover the plan with, not both.")
+    if groups is not None:
+        forecast = forecast_for(groups, data, options, execution)
+        staffed = as_groups(forecast, groups, groups.serving(forecast.series), forecast.rates * forecast.listed)
+        agents = _of_groups(plan, groups) if staff is None else read_staff(staff, staffed, "group")
+        own = {"agents": agents, "is_plan": staff is None, "setting": setting, "groups": groups, "terms": terms}
+        task = partial(simulate_groups, **own, replications=count)
+        return _assembled(execution.run("Simulate", task, [forecast.select(0, len(forecast.series))]))
     forecast = forecast_of(data, options, execution)
     agents = read_staff(staff, forecast) if staff is not None else plan.agents if plan else None
     size = execution.simulated_part_size()(len(forecast.series))
@@ -102,7 +119,19 @@ def simulate(data: Any, **options: Unpack[SimulateOptions]) -> Simulation:
     task = partial(
         _simulate_part, setting=setting, rule=rule, terms=terms, replications=count, infinite=given["infinite"]
     )
-    results = execution.run("Simulate", task, parts)
+    return _assembled(execution.run("Simulate", task, parts))
+
+
+def _of_groups(plan: Plan | None, groups: Groups) -> NDArray[Any] | None:
+    """The agents of a `plan`, if there is one. It may be tried with other skills, or its groups in another order."""
+    if plan is None:
+        return None
+    if not isinstance(plan, GroupPlan) or set(plan._groups.names) != set(groups.names):
+        raise InputError("This plan does not staff those groups. Simulate plan.fit to plan afresh, or give a staff.")
+    return plan.agents[[plan._groups.names.index(name) for name in groups.names]]
+
+
+def _assembled(results: list[Frames]) -> Simulation:
     totals = joined(results, "totals")
     for row in totals.head(5).iter_rows(named=True):
         if row["arrivals"]:
@@ -112,7 +141,7 @@ def simulate(data: Any, **options: Unpack[SimulateOptions]) -> Simulation:
                 f"to {row['delay_probability_high']:.1%}), the service level is {row['service_level']:.1%}, and "
                 f"{row['abandonment']:.1%} abandon."
             )
-    return Simulation(joined(results, "slots"), (), totals)
+    return Simulation(joined(results, "slots"), (), totals, results[0].get("groups"))
 
 
 def _simulate_part(

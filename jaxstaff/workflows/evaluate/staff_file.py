@@ -26,16 +26,23 @@ def open_staff(source: Any) -> Sheet:
     return open_sheet(source.table if isinstance(source, Result) else source, None)
 
 
-def read_staff(source: Any, forecast: Forecast) -> Floats:
+def read_staff(source: Any, forecast: Forecast, owner: str = "series") -> Floats:
     """Agents of shape (series, days, slots), from `start`, `agents`, and perhaps `series`, and `date` or `day`.
 
     Without one of those, a row holds for all. Each open slot of a fitted series must have one.
     A schedule, or its table, gives the agents whom its shifts have serving.
+    Where the forecast's series stand for groups, the `owner` of a row is its `group`.
     """
     sheet, grid = open_staff(source), forecast.grid
+    filled = filled_columns(sheet)
+    if owner == "group" and owner not in filled and len(forecast.series) > 1:
+        raise InputError(f"With --groups, --staff {sheet.title} needs the column group, to say whose agents a row has.")
     if is_schedule(sheet):
-        return read_schedule(sheet, forecast)
-    named = {name.lower(): name for name in sheet.frame.columns}
+        return read_schedule(sheet, forecast, owner)
+    # A weekly plan for groups has a column of dates that is blank.
+    named = {name.lower(): name for name in sheet.frame.columns if name.lower() != "date" or "date" in filled}
+    if owner == "series" and owner not in named and "group" in filled and sheet.frame[filled["group"]].n_unique() > 1:
+        raise InputError(f"--staff {sheet.title} has agents by group; give --groups too, to say what each serves.")
     if not {"start", "agents"} <= named.keys():
         raise InputError(
             f"--staff {sheet.title} needs the columns start and agents, or start, end and people; "
@@ -48,7 +55,7 @@ def read_staff(source: Any, forecast: Forecast) -> Floats:
         slot % 1 != 0, named["start"], f"is not the start of one of the fit's {units.spell(grid.interval)} slots"
     )
     rows = pl.DataFrame({"row": np.arange(len(agents)), "slot": slot.cast(pl.Int64), "agents": agents})
-    rows = _placed(rows, sheet, named.get("series"), "series", forecast.series)
+    rows = _placed(rows, sheet, named.get(owner), owner, forecast.series).rename({owner: "series"})
     if "date" in named:
         rows = _on_dates(rows, sheet, named["date"], grid)
     else:
@@ -63,25 +70,26 @@ def read_staff(source: Any, forecast: Forecast) -> Floats:
     ):
         series, day, first = gaps[0]
         raise InputError(
-            f"--staff {sheet.title} has no row for {len(gaps):,} open slots, the first being series "
+            f"--staff {sheet.title} has no row for {len(gaps):,} open slots, the first being {owner} "
             f"{forecast.series[series]!r}, day {(grid.dates or grid.days)[day]}, {units.clock(grid.starts[first])}. "
             "Write 0 for no agents."
         )
     return np.nan_to_num(staff)
 
 
-def staff_on_test_days(sheet: Sheet, forecast: Forecast, history: Counts) -> Floats:
-    """The agents of shape (days, slots) that `sheet` gives on the days of one series' `history`."""
+def staff_on_test_days(sheet: Sheet, forecast: Forecast, history: Counts, owner: str = "series") -> Floats:
+    """The agents of shape (owners, days, slots) that `sheet` gives one series, or all groups, on a history's days."""
     named = filled_columns(sheet)
-    if "series" in named:
+    if owner == "series" and owner in named:
         sheet = sheet.keep(series_names(sheet, named) == forecast.series[0])
         if sheet.frame.is_empty():
             raise InputError(f"--staff {sheet.title} has no row for series {forecast.series[0]!r}.")
     days = forecast.grid.day_of(history.dates, history.values.shape[1])
     if history.dates is None:
-        return read_staff(sheet, forecast)[0, days]
+        return read_staff(sheet, forecast, owner)[:, days]
     rates = forecast.rates[:, days]
-    return read_staff(sheet, replace(forecast, grid=forecast.grid.on(history.dates), rates=rates, listed=rates > 0))[0]
+    dated = replace(forecast, grid=forecast.grid.on(history.dates), rates=rates, listed=rates > 0)
+    return read_staff(sheet, dated, owner)
 
 
 def _on_dates(rows: pl.DataFrame, sheet: Sheet, column: str, grid: Grid) -> pl.DataFrame:
@@ -116,5 +124,8 @@ def _placed(rows: pl.DataFrame, sheet: Sheet, column: str | None, role: str, nam
     if role == "day" and names != (EVERY_DAY,):
         keys = pl.concat([keys, every.with_columns(key=pl.lit(EVERY_DAY))])
     if len(unknown := written.filter(~written.is_in(keys["key"].to_list())).unique(maintain_order=True)):
-        notices.warn(f"--staff has rows for the {role} {notices.some(unknown.to_list())}, which the fit does not have.")
+        lacking = "--groups" if role == "group" else "the fit"
+        notices.warn(
+            f"--staff has rows for the {role} {notices.some(unknown.to_list())}, which {lacking} does not have."
+        )
     return rows.with_columns(key=written.gather(rows["row"])).join(keys, on="key", maintain_order="left").drop("key")

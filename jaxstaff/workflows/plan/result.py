@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from jaxstaff.workflows.evaluate.backtest import Backtest
     from jaxstaff.workflows.schedule.result import Schedule
 
-_CHARTED_DAYS = 7
+CHARTED_DAYS = 7
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,6 +52,11 @@ class Plan(Result):
         assert self.forecast.fit is not None
         return self.forecast.fit
 
+    @property
+    def _options(self) -> Mapping[str, Any]:
+        """Those that made the plan of its forecast."""
+        return {**self._setting.written, "rule": self.rule}
+
     def plot(self, series: str | None = None) -> "Figure":
         """The agents of one `series` by day, beside the load and Erlang's staffing.
 
@@ -77,7 +82,7 @@ class Plan(Result):
         days = table.partition_by(key)
         charts = [
             partial(staffing.agents, table=rows, slot=grid.slot, title=titles[rows[key][0]], baseline=formula(row))
-            for rows in days[:_CHARTED_DAYS]
+            for rows in days[:CHARTED_DAYS]
         ]
         if grid.periodic:
             return charts
@@ -93,11 +98,17 @@ class Plan(Result):
         return days.agg(pl.col("arrivals").sum(), hours, peak=pl.col("agents").max())
 
 
-def with_defaults(data: Any, options: Mapping[str, Any]) -> tuple[Any, Mapping[str, Any]]:
-    """If `data` is a plan, its forecast, and `options` over the plan's own."""
+def with_defaults(data: Any, options: Mapping[str, Any], *, groups: bool = False) -> tuple[Any, Mapping[str, Any]]:
+    """If `data` is a plan, its forecast, and `options` over the plan's own. The caller may or may not take `groups`."""
     if not isinstance(data, Plan):
         return data, options
-    return data.forecast, {**data._setting.written, "rule": data.rule, **options}
+    if "groups" not in data._options:
+        return data.forecast, {**data._options, **options}
+    if not groups:
+        raise InputError(
+            "A plan for groups comes from simulation, and has no formula to vary. Give its .separate plan."
+        )
+    return data.forecast, {**data._options, **options, "groups": options.get("groups") or data._options["groups"]}
 
 
 def formula(totals: dict[str, Any]) -> str:

@@ -97,6 +97,14 @@ def delay_reached(totals: pl.DataFrame) -> float:
 
 
 def _remark(result: Plan) -> None:
+    remark_on_history(result)
+    remark_on_correction(result)
+    if caveat := rule_of(result.rule).caveat:
+        notices.warn(caveat)
+
+
+def remark_on_history(result: Plan) -> None:
+    """Warn of failed fits, slots with no data, unusual days and a trend."""
     forecast = result.forecast
     if failed := result.totals.filter(pl.col("agent_hours").is_null())["series"].to_list():
         notices.warn(f"{len(failed):,} series are not planned, since their fits failed: {notices.some(failed)}.")
@@ -109,9 +117,6 @@ def _remark(result: Plan) -> None:
     if screened and forecast.history is not None and (odd := advice(unusual_days(forecast.history))):
         notices.warn(odd)
     remark_on_trend(result)
-    remark_on_correction(result)
-    if caveat := rule_of(result.rule).caveat:
-        notices.warn(caveat)
 
 
 def _summarise(result: Plan) -> None:

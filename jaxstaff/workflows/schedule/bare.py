@@ -13,16 +13,17 @@ from jaxstaff.workflows.schedule.problem import Problem
 from jaxstaff.workflows.schedule.remarks import remark
 from jaxstaff.workflows.schedule.requirement import Requirement
 from jaxstaff.workflows.schedule.shifts import Shifts
-from jaxstaff.workflows.schedule.solving import Aim, solve_blocks, together
+from jaxstaff.workflows.schedule.solving import Aim, Solved, solve_blocks, together
 from jaxstaff.workflows.schedule.tables import tables_of
 from jaxstaff.workflows.schedule.terms import Terms
 
 
 @dataclass(frozen=True)
 class BarePart:
-    """One series of a table of requirements."""
+    """One series of a table of requirements, or one group of agents with its `cost`, a factor on each shift's."""
 
     requirement: Requirement
+    cost: float = 1.0
 
     @property
     def series(self) -> tuple[str, ...]:
@@ -44,11 +45,16 @@ def written_out(requirement: Requirement, shifts: Shifts) -> Requirement:
 
 
 def cover_part(part: BarePart, *, terms: Terms, shrinkage: float, local: Local) -> Frames:
+    """The tables of the cheapest cover."""
+    return covered(part, terms, shrinkage)[2]
+
+
+def covered(part: BarePart, terms: Terms, shrinkage: float) -> tuple[Problem, Solved, Frames]:
     """The cheapest cover. Too few people give the least shortfall, since nothing here measures service."""
-    effort = terms.effort()
-    problem = Problem.of(part.requirement, terms.shifts, shrinkage, terms.workforce)
+    effort, kinds = terms.effort(), tuple(replace(shift, cost=shift.cost * part.cost) for shift in terms.shifts.kinds)
+    problem = Problem.of(part.requirement, replace(terms.shifts, kinds=kinds), shrinkage, terms.workforce)
     aim = Aim(problem.required, square_root_curves(problem.required))
     solved = together(solve_blocks(problem, problem.blocks, aim, effort))
     frames = tables_of(problem, solved, problem.required)
     remark(problem, solved.roster, frames, terms.gap)
-    return frames
+    return problem, solved, frames

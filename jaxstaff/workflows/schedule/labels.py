@@ -14,12 +14,12 @@ def filled_columns(sheet: Sheet) -> dict[str, str]:
     return {name.lower(): name for name in sheet.frame.columns if sheet.frame[name].count()}
 
 
-def series_names(sheet: Sheet, named: dict[str, str]) -> pl.Series:
-    """Each row's series. `named` gives the sheet's columns by their names in lower case."""
-    if "series" not in named:
+def series_names(sheet: Sheet, named: dict[str, str], owner: str = "series") -> pl.Series:
+    """Each row's series, or other `owner`. `named` gives the sheet's columns by their names in lower case."""
+    if owner not in named:
         return pl.repeat(UNNAMED, len(sheet.frame), eager=True)
-    names = sheet.frame[named["series"]].cast(pl.String)
-    sheet.refuse(names.is_null(), named["series"], "names no series")
+    names = sheet.frame[named[owner]].cast(pl.String)
+    sheet.refuse(names.is_null(), named[owner], f"names no {owner}")
     # CSV output guards a name such as =1+1 with an apostrophe.
     return names.str.replace(r"^'([=+\-@])", "$1")
 

@@ -101,7 +101,7 @@ def staff_by_shifts(
     totals = {"arrivals": float(arrivals.sum())} | means | simulated
     frames["totals"] = frames["totals"].hstack(pl.DataFrame([totals]).fill_nan(None))
     remark(problem, solved.roster, frames, terms.gap)
-    return Staffed(forecast, frames, staff.reshape(planned.shape).astype(float), _paid_by_day(problem, solved))
+    return Staffed(forecast, frames, staff.reshape(planned.shape).astype(float), paid_by_day(problem, solved))
 
 
 def _cover(problem: Problem, service: Service) -> Aim:
@@ -117,8 +117,8 @@ def _best_service(problem: Problem, service: Service, setting: Setting) -> Aim:
     return Aim(least, service.curves(lowest, problem.requirement.agents.ravel(), problem.shrinkage), serve_best=True)
 
 
-def _paid_by_day(problem: Problem, solved: Solved) -> np.ndarray:
-    """A shift that starts on a day which the requirement lacks counts for the next that it has."""
+def paid_by_day(problem: Problem, solved: Solved) -> np.ndarray:
+    """Each day's paid hours. A shift on a day which the requirement lacks counts for the next that it has."""
     timeline = problem.timeline
     days = timeline.slots[:: problem.requirement.grid.slots, 0] // timeline.ticks_a_day
     hours = np.zeros(len(days))

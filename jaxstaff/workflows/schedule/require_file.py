@@ -12,25 +12,31 @@ from jaxstaff.tables.sheet import Sheet
 from jaxstaff.tables.sources import open_sheet
 from jaxstaff.tables.times import read_clock
 from jaxstaff.workflows.base.grid import EVERY_DAY, Grid
+from jaxstaff.workflows.options.groups import Groups
 from jaxstaff.workflows.schedule.labels import day_keys, filled_columns, series_names
 from jaxstaff.workflows.schedule.requirement import Requirement
 
 _MOST_AGENTS, _MOST_DAYS = 10**6, 1100
 
 
-def read_requirements(source: Any, interval: int | None, *, with_shrinkage: bool) -> list[Requirement]:
-    """Each series' requirement, from the columns `start` and `agents`, and perhaps `date`, `day` and `series`.
+def read_requirements(
+    source: Any, interval: int | None, groups: Groups | None = None, *, with_shrinkage: bool
+) -> tuple[list[Requirement], bool]:
+    """The requirement of each series or group, and whether they are groups.
+
+    The columns are `start` and `agents`, and perhaps `date`, `day`, and `series` or `group`.
 
     Args:
         source: a path or a frame.
         interval: the slots' length in seconds. None takes it from the starts.
+        groups: if given, those that the column `group` must name.
         with_shrinkage: whether shrinkage will be added, so that a column `scheduled` need not be pointed out.
     """
     sheet = open_sheet(source, None)
     named = filled_columns(sheet)
     if not {"start", "agents"} <= named.keys():
         raise InputError(
-            f"--require {sheet.title} needs the columns start and agents, and may have date, day and series."
+            f"--require {sheet.title} needs the columns start and agents, and may have date, day, and series or group."
         )
     agents = read_numbers(sheet, named["agents"], None, "number of agents")
     sheet.refuse((agents % 1 != 0).fill_null(True), named["agents"], "is not a whole number of agents")
@@ -41,10 +47,14 @@ def read_requirements(source: Any, interval: int | None, *, with_shrinkage: bool
     sheet.refuse(second >= units.DAY, named["start"], "is the end of a day, where no slot starts")
 
     rows = pl.DataFrame({"second": second, "agents": agents.cast(pl.Int64)}).with_row_index("row")
-    rows = rows.with_columns(series=series_names(sheet, named), day=day_keys(sheet, named))
-    return [
-        _requirement(str(name), own, sheet, interval) for (name,), own in rows.group_by("series", maintain_order=True)
-    ]
+    owner = "group" if groups is not None or ("group" in named and "series" not in named) else "series"
+    rows = rows.with_columns(series=series_names(sheet, named, owner), day=day_keys(sheet, named))
+    if groups is not None:
+        if owner not in named:
+            raise InputError(f"With --groups, --require {sheet.title} needs the column group.")
+        sheet.refuse(~rows["series"].is_in(groups.names), named[owner], f"is not a group of {groups.title}")
+    owned = rows.group_by("series", maintain_order=True)
+    return [_requirement(str(name), own, sheet, interval) for (name,), own in owned], owner == "group"
 
 
 def _requirement(name: str, rows: pl.DataFrame, sheet: Sheet, interval: int | None) -> Requirement:
@@ -56,7 +66,7 @@ def _requirement(name: str, rows: pl.DataFrame, sheet: Sheet, interval: int | No
     if len(twice := rows.filter(~pl.struct("day", "second").is_first_distinct())):
         raise InputError(
             f"{sheet.place(twice['row'][0])} gives a slot that an earlier row has given. "
-            "Columns named date, day and series tell rows apart."
+            "Columns named date, day, and series or group tell rows apart."
         )
     grid = _grid(rows, sheet, interval)
     days = {day: place for place, day in enumerate(grid.dates or grid.days)}

@@ -17,11 +17,14 @@ from jaxstaff.options.staffing import BudgetOption
 from jaxstaff.runtime.parts import Execution, Frames, joined
 from jaxstaff.workflows.base.grid import Grid
 from jaxstaff.workflows.base.result import workflow
+from jaxstaff.workflows.groups.result import GroupPlan
+from jaxstaff.workflows.groups.run import any_plan_for
+from jaxstaff.workflows.options.groups import groups_of
 from jaxstaff.workflows.options.idle import idle
 from jaxstaff.workflows.options.setting import Setting
 from jaxstaff.workflows.plan.result import Plan, with_defaults
-from jaxstaff.workflows.plan.run import plan_for
 from jaxstaff.workflows.schedule.bare import BarePart, cover_part, written_out
+from jaxstaff.workflows.schedule.groups import named, parts_of, warn_of_limits
 from jaxstaff.workflows.schedule.overall import floor_limits
 from jaxstaff.workflows.schedule.planned import PlannedPart, for_shifts, schedule_part
 from jaxstaff.workflows.schedule.require_file import read_requirements
@@ -45,10 +48,10 @@ def schedule(data: Any = None, **options: Unpack[ScheduleOptions]) -> Schedule:
         raise InputError("Give one thing to schedule: a file of arrivals or a saved fit, or a table with --require.")
     if data is None:
         return _of_requirements(options, terms)
-    if isinstance(data, Plan) and all(options.get(name) is None for name in _PLANNING):
+    if isinstance(data, Plan) and all(options.get(name) is None for name in (*_PLANNING, "groups")):
         notices.recall(data.notices)
         return _of_plan(data, terms, options)
-    data, planning = with_defaults(data, options)
+    data, planning = with_defaults(data, options, groups=True)
     return _of_history(data, planning, terms, also_read=["seed"] if terms.overall else [])
 
 
@@ -61,8 +64,9 @@ def plan_with_shifts(data: Any, options: Mapping[str, Any], *, also_read: Collec
 
 
 def _of_history(data: Any, options: Mapping[str, Any], terms: Terms, *, also_read: Collection[str]) -> Schedule:
+    groups_of(options)
     check_terms(terms, Setting.of(options), options.get("rule") or DEFAULT_RULE)
-    return _of_plan(plan_for(data, options, also_read=also_read), terms, options)
+    return _of_plan(any_plan_for(data, options, also_read=also_read), terms, options)
 
 
 def check_terms(terms: Terms, setting: Setting, rule: str) -> None:
@@ -77,6 +81,11 @@ def check_terms(terms: Terms, setting: Setting, rule: str) -> None:
 
 def _of_plan(plan: Plan, terms: Terms, options: Mapping[str, Any]) -> Schedule:
     """The schedule of a `plan`. Of `options`, those that say where to compute are read."""
+    if isinstance(plan, GroupPlan):
+        groups = groups_of({**options, **plan._options})
+        assert groups is not None
+        needs = parts_of(plan.forecast, plan.agents, groups, terms.shifts)
+        return _of_parts(needs, plan, terms, plan._setting.shrinkage, options, are_groups=True)
     check_terms(terms, plan._setting, plan.rule)
     forecast, grid = plan.forecast, for_shifts(plan.forecast, terms.shifts).grid
     rows = np.flatnonzero(forecast.fitted & forecast.rates.any((1, 2))).tolist()
@@ -97,10 +106,30 @@ def _of_requirements(options: Mapping[str, Any], terms: Terms) -> Schedule:
     idle(options, unread, "with --require, whose agents are covered as they stand")
     shrinkage = units.share(options.get("shrinkage") or 0, "--shrinkage", zero=True)
     interval = None if options.get("interval") is None else round(units.seconds(options["interval"], "--interval"))
-    requirements = read_requirements(options["require"], interval, with_shrinkage=options.get("shrinkage") is not None)
-    parts = [BarePart(written_out(requirement, terms.shifts)) for requirement in requirements]
-    results = Execution.of(options).run("Schedule", partial(cover_part, terms=terms, shrinkage=shrinkage), parts)
-    return _assembled(results, None, terms, {part.requirement.name: part.requirement.grid for part in parts})
+    groups, with_shrinkage = groups_of(options), options.get("shrinkage") is not None
+    requirements, are_groups = read_requirements(options["require"], interval, groups, with_shrinkage=with_shrinkage)
+    costs = {} if groups is None else dict(zip(groups.names, groups.costs.tolist(), strict=True))
+    parts = [BarePart(written_out(own, terms.shifts), costs.get(own.name, 1.0)) for own in requirements]
+    return _of_parts(parts, None, terms, shrinkage, options, are_groups=are_groups)
+
+
+def _of_parts(
+    parts: list[BarePart],
+    plan: Plan | None,
+    terms: Terms,
+    shrinkage: float,
+    options: Mapping[str, Any],
+    *,
+    are_groups: bool,
+) -> Schedule:
+    """The schedule of needs that are covered as they stand."""
+    with notices.collecting() as heard:
+        if are_groups and len(parts) > 1:
+            warn_of_limits(terms.shifts)
+        results = Execution.of(options).run("Schedule", partial(cover_part, terms=terms, shrinkage=shrinkage), parts)
+    grids = {part.requirement.name: part.requirement.grid for part in parts}
+    result = _assembled([named(frames) for frames in results] if are_groups else results, plan, terms, grids)
+    return replace(result, notices=tuple(heard))
 
 
 def _assembled(results: list[Frames], plan: Plan | None, terms: Terms, grids: dict[str, Grid]) -> Schedule:

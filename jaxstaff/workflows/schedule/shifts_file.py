@@ -4,12 +4,11 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from difflib import get_close_matches
 from typing import Any
 
 from jaxstaff.common import notices, units
 from jaxstaff.common.errors import InputError
-from jaxstaff.common.toml import read_toml
+from jaxstaff.common.toml import check_table, read_toml
 from jaxstaff.tables.calendars import weekday_numbers
 from jaxstaff.workflows.schedule.shifts import Break, Shift, Shifts, Week, Window
 
@@ -195,13 +194,4 @@ def _truth(value: Any, key: str) -> bool:
 
 
 def _check_table(entry: Any, known: Sequence[str], owner: str) -> None:
-    if not isinstance(entry, Mapping):
-        raise InputError(f"{owner} must be a table with the keys {', '.join(known)}, not {entry!r}.")
-    for key in entry:
-        if key in known:
-            continue
-        if key in _FILE_KEYS:
-            hint = " Write it above the first [[shift]]."
-        else:
-            hint = "".join(f" Did you mean {close}?" for close in get_close_matches(str(key), known, n=1))
-        raise InputError(f"the key {key} is unknown; {owner} may have {', '.join(known)}.{hint}")
+    check_table(entry, known, owner, dict.fromkeys(_FILE_KEYS, "Write it above the first [[shift]]."))

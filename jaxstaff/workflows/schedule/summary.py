@@ -52,7 +52,7 @@ def summarise(schedule: Schedule) -> None:
         notices.inform(f"The headcount table has {len(weeks) - _WEEKS_NAMED:,} more weeks.")
     if note := shrinkage_note(schedule):
         notices.inform(note)
-    if schedule.plan is not None:
+    if schedule.plan is not None and "service_level" in schedule.totals.columns:
         within = units.spell(float(schedule.plan._setting.targets.within) * units.HOUR)
         said = (
             f"With these shifts the fit predicts that {predicted(schedule, 'delay_probability'):.1%} wait, and that "

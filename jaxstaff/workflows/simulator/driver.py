@@ -105,6 +105,11 @@ class Simulator:
         run = np.arange(-int(np.ceil(service / 4)) if warm else 0, len(days))
         return run % len(days) if self.demand.periodic else np.maximum(run, 0)
 
+    @property
+    def steps(self) -> int:
+        """The equal parts of a slot in which the simulated rate is constant."""
+        return min(int(np.ceil(self.demand.slot / _STEP - 1e-9)), _MOST_STEPS)
+
     def streams(self, numbers: NDArray[np.intp]) -> Stream:
         """The arrivals of these replications over the days of `cycle`."""
         if self.process is None:
@@ -119,11 +124,10 @@ class Simulator:
         """Counts of shape (paths, days of `cycle`, slots, steps) from the model."""
         demand = self.demand
         rates = np.asarray(demand.growth * demand.rates)[self.cycle]
-        steps = min(int(np.ceil(demand.slot / _STEP - 1e-9)), _MOST_STEPS)
         carry = not demand.closed and bool(getattr(demand.model, "kappa", 1) > 0)
         key = jax.random.fold_in(self.key, 0)
         variance = None if demand.rate_variance is None else np.asarray(demand.rate_variance)[self.cycle]
-        request = Draw(numbers, key, demand.model, rates, demand.slot, variance, steps, carry, self.local)
+        request = Draw(numbers, key, demand.model, rates, demand.slot, variance, self.steps, carry, self.local)
         return batched(draw_all, request)
 
     def binned(self, counts: Floats) -> Binned:

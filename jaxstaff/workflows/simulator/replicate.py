@@ -29,9 +29,14 @@ def measure(
         by_slot.add(tally)
         overall.add(jax.tree.map(lambda sums: sums.sum((1, 2)), tally))
         stranded += tally.stranded.sum()
+    warn_of_stranded(stranded)
+    return by_slot, overall
+
+
+def warn_of_stranded(stranded: float) -> None:
+    """Warn if any simulated customers never left the queue."""
     if stranded:
         notices.warn(
             f"{stranded:,.0f} simulated customers were never served, for lack of staff. "
             "The mean wait leaves out their endless waits."
         )
-    return by_slot, overall

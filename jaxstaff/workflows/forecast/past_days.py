@@ -1,0 +1,75 @@
+"""The history of all series side by side, against what was foreseen for it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxstaff.common.errors import InputError
+from jaxstaff.tables.counts import Counts
+from jaxstaff.workflows.base.arrays import Floats, ratio
+from jaxstaff.workflows.forecast.result import Forecast
+from jaxstaff.workflows.history.levels import levels_of
+
+
+class PastDays(NamedTuple):
+    """Arrays of shape (series, past days, slots), but for the last three.
+
+    Attributes:
+        expected: the arrivals that were foreseen.
+        residuals: those that came, less `expected`; NaN where unknown. About a mean of n days they are widened by
+            √((n + 1)/(n − 1)), to be as far from it as a new day's.
+        level: the relative variance of a forecast's own error; 0 for a repeating week.
+        observed: the days behind each mean; infinite for a forecast.
+        parts: the counts in equal parts of each slot, on a fourth axis, where the data are finer.
+        trust: by series and day, from 1 down to 0 for a day that says nothing of ordinary ones.
+        days: each past day's weekday, as a `Grid` names it.
+    """
+
+    expected: Floats
+    residuals: Floats
+    level: Floats
+    observed: Floats
+    parts: Floats | None
+    trust: Floats
+    days: NDArray[np.str_]
+
+
+def past_days(forecast: Forecast, *, without_quiet: bool) -> PastDays:
+    """The past of a forecast: for dates its earlier forecasts, or else its history, perhaps `without_quiet` days."""
+    history, past, grid = forecast.history, forecast.past, forecast.grid
+    if past is not None:
+        expected = np.nan_to_num(past.expected).astype(np.float64)
+        residuals = np.where(expected > 0, past.counts - expected, np.nan)
+        level = np.nan_to_num(past.rate_variance)[..., None] + 0 * expected
+        parts, days = _parts_on(history, forecast), np.array(past.grid.days)
+        return PastDays(expected, residuals, level, np.inf + expected, parts, np.nan_to_num(past.trust), days)
+    if history is None:
+        raise InputError(
+            "--groups needs the history, to see which series are busy together, and a fit of streamed Parquet "
+            "keeps none. Give the data as a smaller file, or read it whole with jaxstaff.read."
+        )
+    assert forecast.observed is not None
+    day = grid.day_of(history.dates, history.values.shape[1])
+    expected, observed = forecast.rates[:, day] * grid.slot, forecast.observed[:, day]
+    residuals = np.where(expected > 0, history.values - expected, np.nan) * np.sqrt(ratio(observed + 1, observed - 1))
+    if without_quiet:
+        residuals[levels_of(history).quiet] = np.nan
+    trust = np.ones(expected.shape[:2])
+    return PastDays(expected, residuals, 0 * expected, observed, history._parts, trust, np.array(grid.days)[day])
+
+
+def _parts_on(history: Counts | None, forecast: Forecast) -> Floats | None:
+    """The history's finer counts on the dates of the forecast's past."""
+    assert forecast.past is not None
+    grid = forecast.past.grid
+    if (
+        history is None
+        or history._parts is None
+        or (history.start, history._parts.shape[2]) != (grid.start, grid.slots)
+    ):
+        return None
+    series, days, slots, parts = history._parts.shape
+    found, place = np.zeros((series, len(grid.days), slots, parts)), grid.day_of(history.dates, days)
+    found[:, place[place >= 0]] = history._parts[:, place >= 0]
+    return found
