@@ -42,7 +42,8 @@ def check_folder(folder: PathLike, inputs: Iterable[str]) -> bool:
 def write_plan(plan: Plan, folder: PathLike, *, backtest: Backtest | None = None, title: str = "Staffing plan") -> None:
     """Write `plan.csv`, `plan.xlsx`, `totals.csv`, the saved `fit` and `report.html`, and a schedule's tables.
 
-    A plan for groups also has `group-totals.csv`. Nothing appears until all is written. Other files in the folder are left alone.
+    A plan for groups also has `group-totals.csv`. Nothing appears until all is written. Other files in the folder
+    are left alone.
 
     Args:
         plan: the plan to write.

@@ -13,6 +13,7 @@ from jaxstaff.common import notices, units
 from jaxstaff.common.errors import InputError
 from jaxstaff.common.toml import check_table, read_toml
 from jaxstaff.options.catalogue import DEFAULT_RULE
+from jaxstaff.tables.records import UNNAMED
 
 MOST_GROUPS, MOST_TYPES = 32, 32
 _KEYS = ("name", "serves", "cost")
@@ -52,6 +53,11 @@ class Groups:
 
     def serving(self, series: Sequence[str]) -> NDArray[np.bool_]:
         """Which of `series` each group serves, of shape (groups, types). Both must name the same ones."""
+        if tuple(series) == (UNNAMED,) and any(group.serves != (UNNAMED,) for group in self.members):
+            raise InputError(
+                f"The data were read as one series, and {self.title} serves series by name. "
+                "Give the column that has those names with --series."
+            )
         for group in self.members:
             for name in group.serves:
                 if name not in series:

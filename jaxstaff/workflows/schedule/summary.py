@@ -10,7 +10,7 @@ _WEEKS_NAMED = 8
 
 def weekly_people(schedule: Schedule) -> pl.DataFrame:
     """The headcount of all series together."""
-    return schedule.headcount.group_by("week").agg(pl.exclude("series").sum()).sort("week")
+    return schedule.headcount.group_by("week").agg(pl.exclude("series", "group").sum()).sort("week")
 
 
 def predicted(schedule: Schedule, column: str) -> float:
