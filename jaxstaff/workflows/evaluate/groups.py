@@ -20,7 +20,7 @@ from jaxstaff.workflows.forecast.result import Forecast
 from jaxstaff.workflows.options.groups import Groups
 from jaxstaff.workflows.options.setting import Setting
 from jaxstaff.workflows.plan.review import corrects, review
-from jaxstaff.workflows.simulator.driver import PROBES, Simulator
+from jaxstaff.workflows.simulator.driver import PROBES, REPLAY, Simulator
 from jaxstaff.workflows.simulator.groups import GroupSimulator, hours_by_type, serving_of
 from jaxstaff.workflows.simulator.trials import replays
 
@@ -83,7 +83,7 @@ def simulate_groups(
     simulator = GroupSimulator.of(forecast, setting, groups, "simulation", local, without_quiet=ordinary)
     by_slot, overall, busy, staffed = simulator.measure(staff.agents, replications)
     grid, serves, names = forecast.grid, simulator.serving.serves, [forecast.series[row] for row in simulator.rows]
-    _warn_if_unstable(simulator, staff.agents, names, setting)
+    _warn_if_unstable(simulator, staff.agents, names)
     shares = hours_by_type(staff.agents, busy, serves)
     slots = grid.labels(names).with_columns(
         arrivals=by_slot.arrived.ravel() / replications, agents=shares.ravel(), **by_slot.columns()
@@ -94,6 +94,9 @@ def simulate_groups(
         "agent_hours": shares.sum((1, 2)) * grid.slot,
     }
     totals |= overall.columns() | _pay(staff.agents * grid.slot, staff.paid_hours, busy, serves, groups)
+    if setting.retry is not None:
+        retries = by_slot.retries / replications
+        slots, totals["retries"] = slots.with_columns(retries=retries.ravel()), retries.sum((1, 2))
     hours = staff.agents.sum((1, 2)) * grid.slot
     by_group = {"group": groups.names, "agent_hours": hours, "cost": hours * groups.costs}
     by_group["occupancy"] = busy.sum((1, 2, 3)) / np.where(hours > 0, staffed.sum((1, 2)), np.nan)
@@ -104,11 +107,11 @@ def simulate_groups(
     }
 
 
-def _warn_if_unstable(simulator: GroupSimulator, agents: Floats, names: list[str], setting: Setting) -> None:
+def _warn_if_unstable(simulator: GroupSimulator, agents: Floats, names: list[str]) -> None:
     """Look at all the types together, and at each alone."""
     demands, serves = simulator.serving.demands, simulator.serving.serves
-    at_once = 1 if setting.slowdown is None else len(setting.slowdown) / setting.slowdown[-1]
-    work = np.array([float(np.sum(demand.steady_load)) * (demand.patience is None) for demand in demands]) / at_once
+    work = np.array([float(np.sum(demand.steady_load)) * (demand.patience is None) for demand in demands])
+    work /= simulator.capacity
     for types in (work > 0, *np.eye(len(work), dtype=bool)):
         able, slot = agents[serves[:, types].any(1)].sum(), float(demands[0].slot)
         if 0 < work[types].sum() >= able:
@@ -149,8 +152,8 @@ def replay_groups(
 
     `histories` and `forecasts` have one series each, on the same days.
     """
-    types = [Simulator.of(forecast, setting, "backtest", local) for forecast in forecasts]
-    serving, grid = serving_of(types, serves, setting, "backtest"), forecasts[0].grid
+    types = [Simulator.of(forecast, setting, REPLAY, local) for forecast in forecasts]
+    serving, grid = serving_of(types, serves, setting.seed, REPLAY), forecasts[0].grid
     days = grid.day_of(histories[0].dates, histories[0].values.shape[1])
     streams = [
         own.recorded(history, np.asarray(own.demand.rates)[days] * grid.slot)

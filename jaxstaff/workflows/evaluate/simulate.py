@@ -21,9 +21,9 @@ from jaxstaff.workflows.evaluate.shifts import on_shifts, terms_of
 from jaxstaff.workflows.evaluate.staff_file import read_staff
 from jaxstaff.workflows.forecast.result import Forecast
 from jaxstaff.workflows.forecast.source import forecast_of
-from jaxstaff.workflows.options.contacts import flags_of
 from jaxstaff.workflows.groups.result import GroupPlan
 from jaxstaff.workflows.groups.run import check_for_groups, forecast_for
+from jaxstaff.workflows.options.contacts import flags_of
 from jaxstaff.workflows.options.groups import Groups, groups_of
 from jaxstaff.workflows.options.idle import idle
 from jaxstaff.workflows.options.rules import checked_rule, warn_of_unread
@@ -77,13 +77,10 @@ def simulate(data: Any, **options: Unpack[SimulateOptions]) -> Simulation:
     given, execution = filled(SimulateOptions, options), Execution.of(options)
     count = units.whole(given["replications"], "--replications", 2, 10**7)
     staff, plan = given["staff"], data if isinstance(data, Plan) else None
-    data, inherited = with_defaults(data, options)
-    setting, rule = Setting.of(inherited), None
-    if given["infinite"] and (asked := flags_of(setting.slowdown, setting.retry)):
-        raise InputError(f"--infinite serves everyone at once and alone, and cannot honour {asked}.")
-    if staff is None and plan is None:
     data, inherited = with_defaults(data, options, groups=True)
     setting, groups, rule = Setting.of(inherited), groups_of({**inherited, "rule": options.get("rule")}), None
+    if given["infinite"] and (asked := flags_of(setting.slowdown, setting.retry)):
+        raise InputError(f"--infinite serves everyone at once and alone, and cannot honour {asked}.")
     if staff is None and plan is None and groups is not None:
         check_for_groups(options, setting)
     elif staff is None and plan is None:

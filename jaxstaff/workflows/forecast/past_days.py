@@ -35,8 +35,13 @@ class PastDays(NamedTuple):
     days: NDArray[np.str_]
 
 
-def past_days(forecast: Forecast, *, without_quiet: bool) -> PastDays:
-    """The past of a forecast: for dates its earlier forecasts, or else its history, perhaps `without_quiet` days."""
+def past_days(forecast: Forecast, rows: NDArray[np.intp], *, without_quiet: bool) -> PastDays:
+    """Some series' past: for dates their earlier forecasts, or else their history, perhaps `without_quiet` days."""
+    *arrays, days = _of_all(forecast, without_quiet)
+    return PastDays._make([*(None if array is None else array[rows] for array in arrays), days])
+
+
+def _of_all(forecast: Forecast, without_quiet: bool) -> PastDays:
     history, past, grid = forecast.history, forecast.past, forecast.grid
     if past is not None:
         expected = np.nan_to_num(past.expected).astype(np.float64)

@@ -12,7 +12,7 @@ from jaxstaff.simulation.joint import JointDays
 from jaxstaff.simulation.streams import Stream
 from jaxstaff.workflows.base.arrays import Floats, ratio
 from jaxstaff.workflows.groups.skills import Skills
-from jaxstaff.workflows.simulator.correlation import shared_by_slot
+from jaxstaff.workflows.simulator.correlation import model_variance
 from jaxstaff.workflows.simulator.groups import GroupSimulator
 
 # As in `staffing.evidence` and `plan.records`: a past forecast's weight halves in this many days, and a day's volume
@@ -39,7 +39,7 @@ class Sample:
         cls, simulator: GroupSimulator, skills: Skills, counts: Floats, numbers: NDArray[np.intp], rng: Any
     ) -> "Sample":
         even = (np.arange(len(numbers))[:, None, None] + rng.random(skills.is_open.shape[1:])) / len(numbers)
-        return cls(simulator, skills, numbers, simulator.streams(counts, numbers), rng.permuted(even, axis=0))
+        return cls(simulator, skills, numbers, simulator.streams(counts), rng.permuted(even, axis=0))
 
     def tally(self, agents: Floats, **options: Any) -> CentreTally:
         """The tallies under `agents`. The paths round them up or down, so that on average they are as given."""
@@ -66,10 +66,9 @@ def _offsets(days: int, counted: int, rng: Any) -> Floats:
     return np.concatenate([np.full(days - counted, 0.5), (rng.permutation(counted) + 0.5) / counted])
 
 
-def relative_variance(law: JointDays, spread: Floats | None = None) -> Floats:
-    """That of each slot's rate about its forecast, from the model alone. `spread` stands in for the law's."""
-    own = np.einsum("aas->as", shared_by_slot(np.asarray(law.roots), law.means.shape[2]))
-    return (law.spread if spread is None else spread) ** 2 * own[:, None]
+def relative_variance(law: JointDays) -> Floats:
+    """That of each slot's rate about its forecast."""
+    return model_variance(np.asarray(law.spread), np.asarray(law.roots)) + np.asarray(law.level)
 
 
 def from_past(
@@ -89,8 +88,7 @@ def from_past(
     weights = usable * (1.0 if periodic else 0.5 ** (np.arange(count)[::-1] / _HALF_LIFE))
     residuals = np.nan_to_num(past.residuals)
     residuals *= np.minimum(ratio((_MOST_SURGE - 1) * foreseen, residuals.sum(2), 1), 1)[..., None]
-    variance = relative_variance(law, simulator.past_spread()) + past.level
-    scores = ratio(residuals, np.sqrt(past.expected + past.expected**2 * variance), 0)
+    scores = ratio(residuals, np.sqrt(past.expected + past.expected**2 * simulator.past_variance), 0)
     busyness = ratio(np.maximum(residuals.sum(0), 0) ** 2, past.expected.sum(0), 0).sum(1)
     order, cycle = np.argsort(busyness, kind="stable"), simulator.cycle
 
@@ -100,7 +98,7 @@ def from_past(
         shares = np.cumsum((alike if alike.any() and (periodic or len(weekdays) >= 7) else weights)[order])
         picked[:, place] = order[np.searchsorted(shares, (rng.permutation(paths) + offset) / paths * shares[-1])]
     means = np.asarray(law.means)
-    deviation = np.sqrt(means + means**2 * (relative_variance(law) + law.level))
+    deviation = np.sqrt(means + means**2 * relative_variance(law))
     wanted = np.maximum(means[:, None, cycle] + scores[:, picked] * deviation[:, None, cycle], 0)
     parts = None if past.parts is None else np.nan_to_num(past.parts[:, picked])
     counts = _in_parts(_whole(wanted, rng), parts, law.roots.shape[1] // means.shape[2], rng)

@@ -63,7 +63,7 @@ class Search:
             total.shape
         )
         self.variance = ratio(
-            np.tensordot(skills.serves, means * (relative_variance(self.law) + self.law.level), 1),
+            np.tensordot(skills.serves, means * relative_variance(self.law), 1),
             np.tensordot(skills.serves, means, 1),
             0,
         )

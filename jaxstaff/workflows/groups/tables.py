@@ -49,8 +49,7 @@ def searched(forecast: Forecast, setting: Setting, groups: Groups, local: Local)
     ordinary = review(forecast, setting, DEFAULT_RULE).forecast
     simulator = GroupSimulator.of(ordinary, setting, groups, "tuning", local, without_quiet=checked)
     skills = Skills(simulator.serving.serves, groups.costs, ordinary.rates[rows] > 0, max(setting.min_agents, 1))
-    at_once = 1 if setting.slowdown is None else len(setting.slowdown) / setting.slowdown[-1]
-    guess = skills.first_guess(by_slot("fractional_agents"), by_slot("load") / at_once)
+    guess = skills.first_guess(by_slot("fractional_agents"), by_slot("load") / simulator.capacity)
     # Slots that were made from daily totals lack the noise of real ones.
     checked &= forecast.history is None or not forecast.history._shaped
     found = Search(simulator, skills, guess, setting).run(forecast.grid.days, corrects=checked)

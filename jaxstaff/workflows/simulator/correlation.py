@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxstaff.staffing.demand import Demand
 from jaxstaff.workflows.base.arrays import Floats, ratio
 from jaxstaff.workflows.forecast.past_days import PastDays
 
@@ -34,20 +33,21 @@ def root_of(matrix: Floats) -> Floats:
     return (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
 
 
-def spread_of(demand: Demand, rates: Floats) -> Floats:
-    """The model's scale over the rate, at these `rates`; 0 in a closed slot."""
-    return ratio(rates ** ((float(demand.model.alpha) + 1) / 2), rates, 0)
+def model_variance(spread: Floats, roots: Floats) -> Floats:
+    """The relative variance that the models give each slot's rate. The arguments are as in `JointDays`."""
+    return spread**2 * (_by_slot(roots, spread.shape[2]) ** 2).sum(2)[:, None]
 
 
-def shared_by_slot(roots: Floats, slots: int) -> Floats:
-    """The covariance of two series' deviations over each slot if they had one noise: (series, series, slots)."""
-    by_slot = roots.reshape(len(roots), slots, -1, roots.shape[2]).mean(2)
-    return np.einsum("ask,bsk->abs", by_slot, by_slot)
+def _by_slot(roots: Floats, slots: int) -> Floats:
+    """What each step's noise adds to the mean deviation over each slot."""
+    return roots.reshape(len(roots), slots, -1, roots.shape[2]).mean(2)
 
 
 def correlation_of(past: PastDays, spread: Floats, roots: Floats) -> Correlation:
     """The correlations of `past`. `spread` is each model's on those days, and `roots` are as in `JointDays`."""
-    shared, known = shared_by_slot(roots, spread.shape[2]), ~np.isnan(past.residuals)
+    by_slot, known = _by_slot(roots, spread.shape[2]), ~np.isnan(past.residuals)
+    # The covariance of two series' deviations, if they had one noise.
+    shared = np.einsum("ask,bsk->abs", by_slot, by_slot)
     widened = 1 + 1 / np.maximum(past.observed, 1)
     moving, lasting = past.expected * spread * np.sqrt(widened), past.expected * np.sqrt(past.level)
     deviation = np.sqrt(past.expected * widened + moving**2 * np.einsum("aas->as", shared)[:, None] + lasting**2)

@@ -1,6 +1,6 @@
 """Driving the simulation kernels for series that share groups of agents."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import jax
@@ -21,7 +21,7 @@ from jaxstaff.workflows.forecast.past_days import PastDays, past_days
 from jaxstaff.workflows.forecast.result import Forecast
 from jaxstaff.workflows.options.groups import Groups
 from jaxstaff.workflows.options.setting import Setting
-from jaxstaff.workflows.simulator.correlation import Correlation, correlation_of, root_of, spread_of
+from jaxstaff.workflows.simulator.correlation import Correlation, correlation_of, model_variance, root_of
 from jaxstaff.workflows.simulator.dispatch import DRAW_BYTES
 from jaxstaff.workflows.simulator.driver import PROBES, Simulator, series_key
 from jaxstaff.workflows.simulator.measures import Ratios
@@ -42,10 +42,10 @@ def call_types(forecast: Forecast) -> NDArray[np.intp]:
     return rows
 
 
-def serving_of(types: list[Simulator], serves: NDArray[np.bool_], setting: Setting, purpose: str) -> Serving:
+def serving_of(types: list[Simulator], serves: NDArray[np.bool_], seed: int, purpose: str) -> Serving:
     """How groups that each serve some of the `types` do so. Each `purpose` has its own random numbers."""
-    demands, key = tuple(own.demand for own in types), series_key(setting.seed, "", f"groups {purpose}")
-    return Serving(demands, serves, types[0].within, key, types[0].local, setting.slowdown, setting.retry)
+    demands, key = tuple(own.demand for own in types), series_key(seed, "", f"groups {purpose}")
+    return Serving(demands, serves, types[0].within, key, types[0].local, types[0].slowdown, types[0].retry)
 
 
 def hours_by_type(agents: Floats, busy: Floats, serves: NDArray[np.bool_]) -> Floats:
@@ -74,6 +74,7 @@ class GroupSimulator:
         rows: the position of each type among the forecast's series.
         law: that of the plan's days as forecast, without drift or the sampling error of a mean.
         past: the types' past days, from which the `correlation` comes.
+        past_variance: the relative variance that the forecast gave to the rate in each of their slots.
     """
 
     rows: NDArray[np.intp]
@@ -81,6 +82,7 @@ class GroupSimulator:
     serving: Serving
     law: JointDays
     past: PastDays
+    past_variance: Floats
     correlation: Correlation
 
     @classmethod
@@ -88,22 +90,34 @@ class GroupSimulator:
         cls, forecast: Forecast, setting: Setting, groups: Groups, purpose: str, local: Local, *, without_quiet: bool
     ) -> "GroupSimulator":
         """The simulator of a forecast's series. `without_quiet` says that it has left out the history's quiet days."""
-        serves, rows, grid = groups.serving(forecast.series), call_types(forecast), forecast.grid
-        types = [Simulator.of(forecast.select(row, row + 1), setting, purpose, local) for row in rows]
-        past = past_days(forecast, without_quiet=without_quiet)
-        past = PastDays(*(None if field is None else field[rows] for field in past[:-1]), past.days)  # type: ignore[arg-type, call-arg]
-        rates, roots = setting.growth * forecast.rates[rows], np.stack([_root(own) for own in types])
-        correlation = correlation_of(past, _spreads(types, past.expected / grid.slot), roots)
-        level = 0 * rates if forecast.rate_variance is None else np.nan_to_num(forecast.rate_variance[rows])
-        arrays = (rates * grid.slot, _spreads(types, rates), roots, level, 0 * rates, *map(root_of, correlation))
-        return cls(
-            rows, types, serving_of(types, serves[:, rows], setting, purpose), JointDays(*arrays), past, correlation
-        )  # type: ignore[arg-type]
+        serves, rows, slot = groups.serving(forecast.series), call_types(forecast), forecast.grid.slot
+
+        def simulators(setting: Setting) -> list[Simulator]:
+            return [Simulator.of(forecast.select(row, row + 1), setting, purpose, local) for row in rows]
+
+        # The past holds its retries, and the days that are drawn are of first attempts.
+        types, as_fitted = simulators(setting), simulators(replace(setting, retry=None))
+        past = past_days(forecast, rows, without_quiet=without_quiet)
+        spread, roots = _deviations(as_fitted, past.expected / slot)
+        correlation, past_variance = correlation_of(past, spread, roots), model_variance(spread, roots) + past.level
+        rates = setting.growth * np.stack([own.demand.rates for own in types])
+        level = np.stack(
+            [0 * rates[0] if own.demand.rate_variance is None else own.demand.rate_variance for own in types]
+        )
+        arrays = (rates * slot, *_deviations(types, rates), np.nan_to_num(level), 0 * rates, *map(root_of, correlation))
+        serving = serving_of(types, serves[:, rows], setting.seed, purpose)
+        return cls(rows, types, serving, JointDays(*arrays), past, past_variance, correlation)  # type: ignore[arg-type]
 
     @property
     def cycle(self) -> NDArray[np.intp]:
         """The plan's days in one replication, after the warming up that any type needs."""
         return max((own.cycle for own in self.types), key=len)
+
+    @property
+    def capacity(self) -> float:
+        """The erlangs that one agent can carry."""
+        slowdown = self.serving.slowdown
+        return 1 if slowdown is None else len(slowdown) / slowdown[-1]
 
     def uncertain(self, *, drift: bool) -> JointDays:
         """The law of days to come: with the sampling error of rates that are means, and perhaps the `drift`."""
@@ -113,10 +127,6 @@ class GroupSimulator:
             scatter = ratio(error * demands[0].growth, law.means, 0)  # type: ignore[arg-type]
             law = law._replace(spread=law.spread * np.sqrt(1 + error), scatter=scatter)  # type: ignore[arg-type]
         return law._replace(level=law.level + drift * np.array([demand.drift for demand in demands])[:, None, None])
-
-    def past_spread(self) -> Floats:
-        """The models' `JointDays.spread` on the past days."""
-        return _spreads(self.types, self.past.expected / self.serving.demands[0].slot)
 
     def draw(self, numbers: NDArray[np.intp], law: JointDays, busyness: Floats | None = None) -> Floats:
         """Counts of shape (paths, types, days of `cycle`, slots, steps). The arguments are those of `draw_together`."""
@@ -132,8 +142,8 @@ class GroupSimulator:
             local.chunking(len(numbers), item_bytes, 8, few=0, lanes=len(cycle) * len(self.types)),
         )
 
-    def streams(self, counts: Floats, numbers: NDArray[np.intp]) -> list[Stream]:
-        """Each type's first attempts, from counts as `draw` gives them."""
+    def streams(self, counts: Floats) -> list[Stream]:
+        """Each type's arrivals, from counts as `draw` gives them."""
         return [own.binned(counts[:, place]) for place, own in enumerate(self.types)]
 
     def serve(self, streams: list[Stream], numbers: NDArray[np.intp], agents: Any, **options: Any) -> CentreTally:
@@ -149,9 +159,10 @@ class GroupSimulator:
         at_once = int(np.clip(_CELLS_AT_ONCE // ((len(agents) + 16) * self.law.means.size), 2, 256))
         for first in range(0, replications, at_once):
             numbers = np.arange(first, min(first + at_once, replications))
-            tally = self.serve(self.streams(self.draw(numbers, self.law), numbers), numbers, agents, probes=PROBES)
+            tally = self.serve(self.streams(self.draw(numbers, self.law)), numbers, agents, probes=PROBES)
             types = jax.tree.map(lambda sums: sums * working, tally.types)
             by_slot.add(types)
+            by_slot.retries += tally.retries.sum(0) * working
             overall.add(jax.tree.map(lambda sums: sums.sum((2, 3)), types))
             busy, staffed = busy + tally.busy.sum(0), staffed + tally.staffed.sum(0)
             stranded += types.stranded.sum()
@@ -159,8 +170,10 @@ class GroupSimulator:
         return Measured(by_slot, overall, busy / replications, staffed / replications)  # type: ignore[arg-type]
 
 
-def _spreads(types: list[Simulator], rates: Floats) -> Floats:
-    return np.stack([spread_of(own.demand, own_rates) for own, own_rates in zip(types, rates, strict=True)])
+def _deviations(types: list[Simulator], rates: Floats) -> tuple[Floats, Floats]:
+    """The types' `JointDays.spread` at these `rates`, and their `JointDays.roots`."""
+    powers = np.array([(float(own.demand.model.alpha) + 1) / 2 for own in types])
+    return ratio(rates ** powers[:, None, None], rates, 0), np.stack([_root(own) for own in types])
 
 
 def _covariance(model: Any, step: jax.Array, *, steps: int) -> jax.Array:
