@@ -10,9 +10,13 @@ import numpy as np
 
 import jaxstaff as js
 from jaxstaff.common import notices
+from jaxstaff.models import Deterministic, Exponential, Lognormal
 from jaxstaff.runtime.chunks import Call, intercepting
-from jaxstaff.runtime.devices import rehearsing
+from jaxstaff.runtime.devices import Local, rehearsing
+from jaxstaff.simulation.centre import Centre, Retrying
+from jaxstaff.simulation.streams import Binned
 from jaxstaff.workflows.options.rules import RULES
+from jaxstaff.workflows.simulator.centre import serve_staffings
 
 SERIES = 2
 # A job of this many series is what the kernels are sized for.
@@ -87,6 +91,21 @@ def _replay(centre: _Centre) -> None:
     js.replay(gaps.cumsum(1), 90 * services, [100, 0, 120], changes=[0, 2000, 2100], **_HERE)
 
 
+def _routing(centre: _Centre) -> None:
+    """Two days of the series as call types, each with a group of its own and one that they share."""
+    counts = centre.counts.values[None, :, :2].reshape(1, SERIES, -1).astype(np.int32)
+    serves = np.vstack([np.eye(SERIES, dtype=bool), np.ones(SERIES, bool)])
+    calls = Centre(serves, np.ones((SERIES, 3, _SLOTS)), 0.5, (Lognormal(1 / 12, 1.0),) * SERIES, None, 1 / 180)  # type: ignore[arg-type]
+    chats = calls._replace(
+        patience=(Exponential(1 / 30),) * SERIES,
+        slowdown=np.array([1, 1.25, 1.6]),  # type: ignore[arg-type]
+        retrying=Retrying(0.5, Deterministic(1 / 3)),
+    )
+    for contacts, agents in ((calls, 16), (chats, 8)):
+        staffings = np.full((1, len(serves), 3, _SLOTS), agents)
+        serve_staffings(contacts, Binned(counts), np.arange(2), staffings, jax.random.key(0), Local("cpu"), probes=4)  # type: ignore[arg-type]
+
+
 def _sample(centre: _Centre) -> None:
     js.sample(centre.fit, days=7)
 
@@ -102,6 +121,7 @@ WORKLOADS: dict[str, Callable[[_Centre], None]] = {
     "plan": _plan,
     "simulate": _simulate,
     "replay": _replay,
+    "routing": _routing,
     "sample": _sample,
     "forecast": _forecast,
     "explain": _explain,
@@ -127,6 +147,9 @@ def name_of(call: Call) -> str:
     home = function.__module__.rpartition(".")[2]
     variants = [value for value in static.values() if isinstance(value, str)]
     variants += [option for option, value in static.items() if value is True and option in ("gaps", "errors")]
+    for centre in (part for part in call.shared if isinstance(part, Centre)):
+        features = {"groups": centre.serves.size > 1, "chats": centre.slowdown is not None, "retries": centre.retrying}
+        variants += [feature for feature, used in features.items() if used]
     patient = "patience" in str(jax.tree.leaves_with_path((call.take(np.zeros(1, np.intp)), call.shared))).lower()
     return " ".join([home if name == "kernel" else name, *variants, *["with patience"] * patient])
 

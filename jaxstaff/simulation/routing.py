@@ -24,7 +24,6 @@ from jaxstaff.numerics.platforms import by_platform
 from jaxstaff.numerics.pytree import Carry, Real
 from jaxstaff.simulation.chats import Chat, Desks
 from jaxstaff.simulation.departures import Departures
-from jaxstaff.simulation.lockstep import SCOPE
 from jaxstaff.simulation.retries import Attempts, Orbit, Retries, variate
 
 
@@ -163,8 +162,7 @@ def route(
         return lax.while_loop(unfinished, advance, (start, blank))
 
     def counted() -> Carry:
-        with jax.named_scope(SCOPE):
-            return lax.scan(lambda state, _: _step(*given, state, masked=True), _empty(*given, room), length=steps)
+        return lax.scan(lambda state, _: _step(*given, state, masked=True), _empty(*given, room), length=steps)
 
     last, (calls, closed) = by_platform(lambda: native(until_done), counted)
     if last.desks is not None:
