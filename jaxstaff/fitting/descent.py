@@ -23,6 +23,8 @@ SCORING = "scoring"
 OPTIMIZERS = {SCORING: 200, "lbfgs": 300, "adam": 3000}
 _OWN_STEPS = 3000
 _INSIDE = 0.01
+# The Fisher information only steers, so it is kept until the point has moved this far.
+_NEARBY = 0.15
 
 
 class Optimum(NamedTuple):
@@ -43,6 +45,8 @@ class _Run(NamedTuple):
     params: Point
     state: Any
     best: Optimum
+    fisher: Float[Array, "3 3"]
+    fisher_at: Point
 
 
 def most_steps(optimizer: Optimizer) -> int:
@@ -93,12 +97,17 @@ def descend(
 
     def advance(run: _Run) -> _Run:
         point = place(run.params)
-        (value, gradient), fisher = objective.loss_and_gradient(point), information(point, objective.data)
+        value, gradient = objective.loss_and_gradient(point)
+        fisher, fisher_at = lax.cond(
+            jnp.abs(point - run.fisher_at).max() < _NEARBY,
+            lambda: (run.fisher, run.fisher_at),
+            lambda: (information(point, objective.data), point),
+        )
         _, gap = box_step(gradient, fisher, jnp.maximum(lower - point, -1), jnp.minimum(upper - point, 1))
         here = Optimum(point, value, gradient, gap)
         best = here.where(value <= run.best.loss + 8 * jnp.finfo(value.dtype).eps * jnp.abs(value), run.best)
         running = run.running & ~(best.gap <= tolerance(value)) & jnp.isfinite(run.params).all()
-        return _Run(run.steps + 1, running, *update(run, here, fisher, running), best)
+        return _Run(run.steps + 1, running, *update(run, here, fisher, running), best, fisher, fisher_at)
 
     if folded is None:
         params, state = start, scoring.init(start)
@@ -108,7 +117,8 @@ def descend(
         params = reach * jnp.arcsin(jnp.clip((start - middle) / reach, -edge, edge))
         state = folded.init(params)
     unknown = jnp.array(jnp.inf, start.dtype)
-    first = _Run(jnp.int32(0), active, params, state, Optimum(start, unknown, jnp.zeros_like(start), unknown))
+    none_yet = Optimum(start, unknown, jnp.zeros_like(start), unknown)
+    first = _Run(jnp.int32(0), active, params, state, none_yet, jnp.zeros((3, 3), start.dtype), start + unknown)
     best = lax.while_loop(lambda run: (run.steps < steps) & run.running, advance, first).best
     # Rounding, or a folded optimiser, stops a hair short of the face that it is heading for.
     near = 16 * jnp.finfo(start.dtype).eps if folded is None else 1e-5

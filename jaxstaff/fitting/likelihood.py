@@ -19,6 +19,7 @@ from jaxtyping import Array, Float
 from jaxstaff.fitting.coordinates import Point, Terms, relative_variance, terms, terms_of
 from jaxstaff.fitting.residuals import Residuals, residuals
 from jaxstaff.models.taylor import TaylorModel
+from jaxstaff.numerics.lanes import whole_vectors
 from jaxstaff.numerics.pytree import Carry, Real
 from jaxstaff.numerics.special import fast_log
 
@@ -121,11 +122,14 @@ def information(point: Point, data: Residuals) -> Float[Array, "3 3"]:
     """
     c, slopes = along_axes(terms, point)
     profiles = data.level.shape[1]
-    # One long axis vectorises: a lane for each profile and each entry (a, b) of the upper triangle.
-    da, db = (
-        Terms(*(jnp.repeat(jnp.stack([term[axis] for axis in axes]), profiles) for term in slopes))
-        for axes in zip(*_TRIANGLE, strict=True)
-    )
+    # One long axis vectorises: a lane for each profile and each entry (a, b) of the upper triangle, then padding.
+    lanes = len(_TRIANGLE) * profiles
+    padding = whole_vectors(lanes) - lanes
+
+    def by_lane(term: Array, axes: tuple[int, ...]) -> Array:
+        return jnp.pad(jnp.repeat(jnp.stack([term[axis] for axis in axes]), profiles), (0, padding))
+
+    da, db = (Terms(*(by_lane(term, axes) for term in slopes)) for axes in zip(*_TRIANGLE, strict=True))
     loading = jnp.where(data.counted > 0, jnp.exp(c.alpha * data.level / 2), 0)
 
     def step(state: Carry, slot: Carry) -> tuple[Carry, None]:
@@ -141,7 +145,10 @@ def information(point: Point, data: Residuals) -> Float[Array, "3 3"]:
         ha, hb = c.r * (keep * ha + push_a * p) + k * f * ka, c.r * (keep * hb + push_b * p) + k * f * kb
         return (after, pa, pb, ha, hb, hh, total), None
 
-    slots = [jnp.tile(part, (1, len(_TRIANGLE))) for part in (data.counted, loading, data.level)]
+    slots = [
+        jnp.pad(jnp.tile(part, (1, len(_TRIANGLE))), ((0, 0), (0, padding)))
+        for part in (data.counted, loading, data.level)
+    ]
     (*_, total), _ = lax.scan(step, (jnp.zeros_like(da.r),) * 7, slots)
-    entries = dict(zip(_TRIANGLE, total.reshape(-1, profiles).sum(1), strict=True))
+    entries = dict(zip(_TRIANGLE, total[:lanes].reshape(-1, profiles).sum(1), strict=True))
     return jnp.array([[entries[min(a, b), max(a, b)] for b in range(3)] for a in range(3)])

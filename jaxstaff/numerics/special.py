@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxstaff.numerics.compiling import is_quick
+from jaxstaff.numerics.lanes import in_one_row
 from jaxstaff.numerics.platforms import in_lockstep
 from jaxstaff.numerics.pytree import Real
 from jaxstaff.numerics.quadrature import gauss_legendre, weighted_sum
@@ -166,8 +167,12 @@ def log_incomplete_gamma(shape: Array, x: Array) -> tuple[Array, Array]:
     falls steadily, so a fixed rule integrates it at any size; the other side is the remainder. The cost
     is constant, where the continued fraction's grows with √shape. The relative error is about 1e-12.
     """
+    return in_one_row(_log_incomplete_gamma, shape, x)
+
+
+def _log_incomplete_gamma(shape: Array, x: Array) -> tuple[Array, Array]:
     by_series = x <= _SERIES_BELOW
-    total = _lower_series(*jnp.broadcast_arrays(shape, jnp.where(by_series, x, 0)))
+    total = _lower_series(shape, jnp.where(by_series, x, 0))
     upper_side = ~by_series & (x > shape)
     side = _falling_side(shape, jnp.where(by_series, shape + _SERIES_BELOW, x), upper_side | by_series)
     direct = log(jnp.where(by_series, total / shape, side))
@@ -201,7 +206,6 @@ def _horner(shape: Array, x: Array) -> tuple[Array, Array, Array]:
 
 
 def _falling_side(shape: Array, x: Array, upper: Array) -> Array:
-    shape, x = jnp.broadcast_arrays(shape, x)
     sign = jnp.where(upper, 1, -1).astype(x.dtype)
     gap = jnp.abs(shape - x)
     # Where the integrand has fallen by e^−depth: its quadratic's root, then a Newton step.

@@ -12,7 +12,6 @@ from jaxtyping import Array, Float
 from jaxstaff.models import ArrivalModel, Duration
 from jaxstaff.numerics.pytree import Real
 from jaxstaff.numerics.quadrature import gauss_legendre
-from jaxstaff.numerics.special import expm1, log1p
 
 _INSTANTS = 16
 _CELLS = 8
@@ -95,7 +94,7 @@ def memory(model: ArrivalModel, slot: Array, service: Duration, lags: int, at: s
 
     # Instants and cells are evenly spaced in log(1 + age/mean), which crowds them where Ḡ falls.
     def spaced(start: Array, end: Array, share: Array) -> Array:
-        return start + (mean + start) * expm1(share * log1p((end - start) / (mean + start)))
+        return start + (mean + start) * jnp.expm1(share * jnp.log1p((end - start) / (mean + start)))
 
     if at == "end":
         instants, shares = slot[None], jnp.ones(1, slot.dtype)
@@ -106,10 +105,18 @@ def memory(model: ArrivalModel, slot: Array, service: Duration, lags: int, at: s
     ends = instants[:, None] + slot * jnp.arange(lags, dtype=slot.dtype)[None]
     cuts = jnp.concatenate([jnp.zeros_like(ends[:, :1]), ends, ends[:, -1:] + _FAR * mean], 1)[..., None]
     edges = spaced(cuts[:, :-1], cuts[:, 1:], jnp.linspace(0, 1, _CELLS + 1, dtype=slot.dtype)[None, None])
+    covariance = jax.vmap(model.weighted_covariance)(edges, _served_between(service, edges))
+    # From the cuts alone, so that a caller who needs only the mean load pays for no cells.
+    weights = _served_between(service, cuts[:, None, :, 0])[:, 0]
+    return Memory(*(jnp.tensordot(shares / shares.sum(), part, 1) for part in (weights, covariance)))
+
+
+def _served_between(
+    service: Duration, edges: Float[Array, "instants slots cells+1"]
+) -> Float[Array, "instants slots cells"]:
+    """The integral of Ḡ over each cell. Each instant's last cell has no end."""
     served = service.limited_mean(edges.ravel())
-    served = jnp.where(jnp.arange(len(served)) % edges[0].size == edges[0].size - 1, mean, served)
+    served = jnp.where((jnp.arange(len(served)) + 1) % edges[0].size == 0, service.mean, served)
     # Differences as a product, since XLA would otherwise fuse `served` into each use, and leave it unvectorised.
-    steps = jnp.asarray(np.diff(np.eye(_CELLS + 1)), served.dtype)
-    weights = jnp.tensordot(served.reshape(edges.shape), steps, 1, precision="highest")
-    covariance = jax.vmap(model.weighted_covariance)(edges, weights)
-    return Memory(*(jnp.tensordot(shares / shares.sum(), part, 1) for part in (weights.sum(2), covariance)))
+    steps = jnp.asarray(np.diff(np.eye(edges.shape[2])), served.dtype)
+    return jnp.tensordot(served.reshape(edges.shape), steps, 1, precision="highest")

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from jaxstaff.runtime.devices import Chunking, cores
 from jaxstaff.runtime.kernels import Kernel
 from jaxstaff.runtime.precision import in_float64
+from jaxstaff.runtime.threads import stopper
 
 Take = Callable[[NDArray[np.intp]], Any]
 MOST_THREADS = 16
@@ -48,13 +49,15 @@ class Call(NamedTuple):
         """The joined results."""
         devices, single, kernel = self.chunking.devices, self.chunking.single, self.kernel
         with jax.enable_x64(not single):
-            placed = jax.device_put(self.shared, kernel.sharding(1))
+            bound = kernel.bound(*self.shared)
+        stop_if_abandoned = stopper()
 
         @in_float64
         def run_round(round_: Round) -> Any:
+            stop_if_abandoned()
             batch = self.take(round_.rows)
             with jax.enable_x64(not single):
-                result = jax.tree.map(lambda array: np.asarray(array)[round_.real], kernel(batch, *placed))
+                result = jax.tree.map(lambda array: np.asarray(array)[round_.real], bound(batch))
             return jax.tree.map(_widened, result) if single else result
 
         dealt = list(rounds(self.items, len(devices), self.chunking.size))

@@ -45,6 +45,20 @@ class Kernel(NamedTuple):
         placed = [jax.device_put(part, self.sharding(place)) for place, part in enumerate(arguments)]
         return self.executable(*placed)(*placed)
 
+    def bound(self, *others: Any) -> Callable[[Any], Any]:
+        """The kernel as a function of first arguments that all have one shape. It seeks its executable only once."""
+        placed, found = jax.device_put(others, self.sharding(1)), list[Compiled]()
+
+        def call(first: Any) -> Any:
+            if jax.config.values["jax_disable_jit"]:
+                return self(first, *placed)
+            first = jax.device_put(first, self.sharding(0))
+            if not found:
+                found.append(self.executable(first, *placed))
+            return found[0](first, *placed)
+
+        return call
+
     def executable(self, *arguments: Any) -> Compiled:
         """The executable for arguments like these: from this process, or the store, or else the compiler."""
         return self._entry(arguments).executable.result()

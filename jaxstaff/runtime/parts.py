@@ -19,6 +19,7 @@ from jaxstaff.runtime.checkpoint import Checkpoint, fingerprint
 from jaxstaff.runtime.devices import Local
 from jaxstaff.runtime.precision import in_float64
 from jaxstaff.runtime.progress import progress
+from jaxstaff.runtime.threads import two_at_a_time
 
 Frames = dict[str, pl.DataFrame]
 
@@ -128,6 +129,11 @@ class Execution:
         elif self.workers is not None:
             with local_workers.started(min(self.workers, len(waiting)), self.local) as (scheduler, local):
                 yield from cluster.results(partial(_read_and_work, task, local), waiting, scheduler)
+        elif len(waiting) > 1 and not self.local.is_accelerator:
+            # While one part is read, arranged or tabulated, the other's kernels keep the cores busy.
+            steps = [partial(_read_and_work, task, self.local, part) for part in waiting.values()]
+            with closing(two_at_a_time(steps)) as results:
+                yield from zip(waiting, results, strict=True)
         else:
             with closing(_read_ahead(list(waiting.values()))) as ready:
                 for place in waiting:

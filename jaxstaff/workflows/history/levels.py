@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxstaff.tables.counts import Counts
-from jaxstaff.workflows.base.arrays import Floats, ratio, sums_by_day
+from jaxstaff.workflows.base.arrays import Floats, ratio
 from jaxstaff.workflows.base.grid import Grid
 from jaxstaff.workflows.history.arranging import day_numbers
 from jaxstaff.workflows.history.unusual import median
@@ -35,12 +35,19 @@ class Levels(NamedTuple):
 def levels_of(history: Counts) -> Levels:
     """The level of each day. A series with an invalid count has none."""
     grid, values = Grid.of(history), history.values
-    day, days, seen = grid.day_of(history.dates, values.shape[1]), len(grid.days), ~np.isnan(values)
-    valid = ~(np.isinf(values) | (values < 0)).any((1, 2))
-    known = np.where(seen & valid[:, None, None], values, 0)
-    means = ratio(sums_by_day(known, day, days), sums_by_day(seen, day, days), 0)
-    expected = (means[:, day] * seen).sum(2)
-    total = np.where(expected > 0, known.sum(2), np.nan)
+    day, days = grid.day_of(history.dates, values.shape[1]), len(grid.days)
+    total, expected = (np.zeros(values.shape[:2]) for _ in range(2))
+    valid = np.ones(len(values), bool)
+    for place in range(days):
+        own = values[:, day == place]
+        missing = np.isnan(own)
+        np.copyto(own, 0, where=missing)
+        valid &= (own.min((1, 2), initial=0) == 0) & np.isfinite(own.max((1, 2), initial=0))
+        own[~valid] = 0
+        means = ratio(own.sum(1), own.shape[1] - missing.sum(1), 0)
+        total[:, day == place], expected[:, day == place] = own.sum(2), np.einsum("sdk,sk->sd", ~missing, means)
+    expected[~valid] = 0
+    total = np.where(expected > 0, total, np.nan)
     level = ratio(total, expected)
     usual = expected * np.concatenate([median(level[:, day == place]) for place in range(days)], 1)[:, day]
     # On the square-root scale Poisson noise has the deviation ½. Few days sit too close to their own median.
