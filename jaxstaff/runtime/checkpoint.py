@@ -4,6 +4,7 @@ import hashlib
 import io
 import json
 import os
+from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ import polars as pl
 from jaxstaff.common import notices, version
 from jaxstaff.common.errors import InputError
 from jaxstaff.common.files import PathLike, staged
+from jaxstaff.runtime.shelf import Shelved
 
 _SUMS = "sums.json"
 
@@ -47,9 +49,9 @@ class Checkpoint:
                     "Choose another --checkpoint, or delete this one."
                 )
 
-    def finished(self, parts: int) -> dict[int, dict[str, pl.DataFrame]]:
-        """The parts that are on disk and whole."""
-        done = {}
+    def finished(self, parts: int) -> Iterator[tuple[int, dict[str, pl.DataFrame]]]:
+        """The parts that are on disk and whole, with their places."""
+        done = 0
         for place in range(parts):
             if not (folder := self._part(place)).exists():
                 continue
@@ -58,11 +60,14 @@ class Checkpoint:
                 contents = {name: (folder / f"{name}.parquet").read_bytes() for name in sums}
                 if "notices" not in sums or any(_digest(contents[name]) != sums[name] for name in sums):
                     raise ValueError("a checksum differs")
-                done[place] = {name: pl.read_parquet(content) for name, content in contents.items()}
+                frames = {name: pl.read_parquet(content) for name, content in contents.items()}
             except (OSError, ValueError, TypeError):
                 notices.warn(f"{folder} is damaged, and is computed again.")
+            else:
+                done += 1
+                yield place, frames
         if done:
-            notices.inform(f"Resuming from {self.folder}: {len(done):,} of {parts:,} parts are done.")
+            notices.inform(f"Resuming from {self.folder}: {done:,} of {parts:,} parts are done.")
         return done
 
     def keep(self, place: int, frames: dict[str, pl.DataFrame]) -> None:
@@ -89,7 +94,7 @@ def fingerprint(*values: Any) -> str:
 
     def add(value: Any) -> None:
         digest.update(type(value).__name__.encode())
-        if isinstance(value, np.ndarray | jax.Array):
+        if isinstance(value, np.ndarray | jax.Array | Shelved):
             array = np.ascontiguousarray(value)
             digest.update(f"{array.dtype}{array.shape}".encode())
             digest.update(array.reshape(-1).view(np.uint8).data)

@@ -99,13 +99,18 @@ class Execution:
         alone = not self.is_remote and self.checkpoint is None
         return self.part_size(on_cpu if alone and not self.local.is_accelerator else _SIMULATED_PART)
 
-    def run(self, label: str, task: partial[Frames], parts: Sequence[Part]) -> list[Frames]:
-        """`task(part, local=...)` for each part, in order. The tasks' warnings are given again here, each once."""
+    def run(
+        self, label: str, task: partial[Frames], parts: Sequence[Part], lighten: Callable[[Frames], Frames] = dict
+    ) -> list[Frames]:
+        """`task(part, local=...)` for each part, in order. The tasks' warnings are given again here, each once.
+
+        Each result passes through `lighten` as it comes, in this process, and only what that returns is held.
+        """
         store = None
         if self.checkpoint is not None:
             options = fingerprint(task.keywords, self.local.precision)
             store = Checkpoint(self.checkpoint, label, options, fingerprint(parts), self.local.chunk_size)
-        done = store.finished(len(parts)) if store else {}
+        done = {place: lighten(frames) for place, frames in store.finished(len(parts))} if store else {}
         waiting = {place: part for place, part in enumerate(parts) if place not in done}
         with (
             progress(label, sum(len(part.series) for part in parts)) as advance,
@@ -115,7 +120,7 @@ class Execution:
             for place, frames in results:
                 if store:
                     store.keep(place, frames)
-                done[place] = frames
+                done[place] = lighten(frames)
                 advance(len(parts[place].series))
         ordered = [done[place] for place in range(len(parts))]
         notices.repeat([frames.pop("notices")["message"].to_list() for frames in ordered])

@@ -15,6 +15,7 @@ from jaxstaff.options.fitting import MethodOptions
 from jaxstaff.options.forecasting import ForecastingOptions
 from jaxstaff.runtime.devices import Local
 from jaxstaff.runtime.parts import Execution, Frames, joined
+from jaxstaff.runtime.shelf import Shelf, Shelved
 from jaxstaff.tables.calendars import Dates
 from jaxstaff.tables.counts import Counts
 from jaxstaff.tables.dataset import HistoryPart, ParquetPart
@@ -34,6 +35,7 @@ from jaxstaff.workflows.forecast.window import Room, Window
 from jaxstaff.workflows.options.idle import idle
 
 _PART = 1024
+_PAST_BY_SLOT = ("came", "foreseen")
 _FAILURES = FAILURES | {
     "empty": "there are no arrivals in the last 26 weeks",
     "short": "there is too little history. A dated forecast needs three weeks of it within the last 26",
@@ -71,7 +73,9 @@ def forecast_ahead(data: Any, options: Mapping[str, Any], execution: Execution) 
         special.check_series(fit.series)
         grid, room = fit._profiles.grid, Room.of([(extent, dates)], fit.series, special)
         task = partial(_part, grid=grid, extent=extent, dates=dates, special=special, room=room, method=fit._method)
-        result = _assembled(execution.run("Forecast", task, parts), fit, grid.on(dates))
+        shelf = Shelf() if history is None else None
+        results = execution.run("Forecast", task, parts, dict if shelf is None else partial(_shelved, shelf))
+        result = _assembled(results, fit, grid.on(dates), shelf)
         result = _with_rows(result, extent, horizon.closing(extent))
         _remark(result, extent, special)
     asked = only(ForecastingOptions, options) | ({"holidays": special.region} if special.region else {})
@@ -130,7 +134,13 @@ def _part(
     }
 
 
-def _assembled(results: Sequence[Frames], fit: Fit, grid: Grid) -> Forecast:
+def _shelved(shelf: Shelf, frames: Frames) -> Frames:
+    """`frames` with places on the `shelf` for the past's largest arrays, which are twice the history's size."""
+    past = frames["past"]
+    return frames | {"past": past.with_columns(**{name: shelf.put(past[name].to_numpy()) for name in _PAST_BY_SLOT})}
+
+
+def _assembled(results: Sequence[Frames], fit: Fit, grid: Grid, shelf: Shelf | None) -> Forecast:
     """One forecast from the frames of its parts."""
 
     def arrays(name: str, shapes: Mapping[str, tuple[int, ...]]) -> dict[str, Any]:
@@ -139,8 +149,12 @@ def _assembled(results: Sequence[Frames], fit: Fit, grid: Grid) -> Forecast:
 
     by_slot = dict.fromkeys(("rates", "rate_variance", "handle", "lowest", "highest"), (-1, grid.slots))
     own = arrays("arrays", by_slot | {"covariance": (3, 3), "drift": (), "patience": ()})
-    past = arrays("past", dict.fromkeys(("counts", "expected"), (-1, grid.slots)))
     about = results[0]["past_grid"]
+    past_grid = Grid.from_frame(about)
+    shape = (len(past_grid.days), grid.slots)
+    past = arrays("past", dict.fromkeys(_PAST_BY_SLOT, shape if shelf is None else ()))
+    if shelf is not None:
+        past |= {name: Shelved(shelf, past[name], shape) for name in _PAST_BY_SLOT}
     return Forecast(
         series=fit.series,
         grid=grid,
@@ -150,7 +164,7 @@ def _assembled(results: Sequence[Frames], fit: Fit, grid: Grid) -> Forecast:
         history=fit._history,
         streamed=fit._streamed,
         fit=fit,
-        past=Hindcast(Grid.from_frame(about), about["lead"][0], **past),
+        past=Hindcast(past_grid, about["lead"][0], **past),
         special_days=joined(results, "special_days"),
         **own,
     )

@@ -79,8 +79,8 @@ def dated(window: Window, dates: Dates, special: SpecialDays, method: FitMethod)
     past = Hindcast(
         grid=grid.on(window.dates[:origin][kept]),
         lead=lead,
-        counts=recent[:, kept],
-        expected=found.past.mean[:, kept],
+        came=recent[:, kept],
+        foreseen=found.past.mean[:, kept],
         rate_variance=found.past.error[:, kept],
         trust=found.trust[:, kept],
         today=np.where(grid.starts < extent.until, window.observed(origin, origin + 1)[:, 0], np.nan),

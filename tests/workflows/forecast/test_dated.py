@@ -1,5 +1,6 @@
 """Dated forecasts, from the history to the table. All share one shape: 16 weeks of 12 half-hours."""
 
+import pickle
 from dataclasses import replace
 from datetime import date
 
@@ -9,6 +10,7 @@ import pytest
 from scipy.stats import poisson
 
 import jaxstaff as js
+from jaxstaff.runtime.checkpoint import fingerprint
 from jaxstaff.tables import dataset
 from jaxstaff.workflows.forecast.horizon import Extent, Horizon
 from jaxstaff.workflows.forecast.spread import count_quantiles
@@ -153,12 +155,19 @@ def test_streamed_parts_share_one_origin_and_resume(tmp_path, monkeypatch):
     values = drawn(series=3)
     values[2, DAYS - 10 :] = np.nan
     long_frame(counts_of(values)).drop_nans().drop_nulls().write_parquet(path := tmp_path / "calls.parquet")
-    whole = js.forecast(path).table
+    in_memory = js.forecast(path)
+    whole = in_memory.table
     monkeypatch.setattr(dataset, "STREAMED_ROWS", 0)
     for _ in range(2):
         streamed = js.forecast(path, chunk_size=1, checkpoint=tmp_path / "kept")
         assert streamed.history is None
         np.testing.assert_allclose(streamed.table.select("arrivals", "sd"), whole.select("arrivals", "sd"), rtol=1e-6)
+        # Its past is on disk, until a part reads its own or is sent to a worker.
+        assert not isinstance(streamed.past.came, np.ndarray)
+        sent = pickle.loads(pickle.dumps(streamed.select(1, 3).past))
+        np.testing.assert_array_equal(streamed.past.counts, in_memory.past.counts)
+        np.testing.assert_allclose(sent.expected, in_memory.past.expected[1:], rtol=1e-6)
+        assert fingerprint(streamed.past.select(slice(1))) != fingerprint(streamed.past.select(slice(1, 2)))
     assert len(list((tmp_path / "kept" / "forecast").glob("part-*"))) == 3
     np.testing.assert_array_equal(js.forecast(streamed.fit).rates, streamed.rates)
     streamed.fit.save(tmp_path / "fit")
