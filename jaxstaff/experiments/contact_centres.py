@@ -178,10 +178,11 @@ def serve_days(
 
 
 def _totals(calls: Calls, within: Any, groups: int) -> Totals:
+    assert calls.patience is not None
     real, served, offered = calls.arrival < jnp.inf, calls.group >= 0, calls.turn - calls.arrival
     abandoned = real & (offered > calls.patience)
     waited = offered + calls.attempt * calls.patience
     counted = served | (abandoned & (calls.patience >= within))
     marks = (real, real & (calls.attempt > 0), served, abandoned, served & (waited < within), counted)
     busy = jnp.where(calls.group == jnp.arange(groups)[:, None], calls.service, 0).sum(1)
-    return Totals(*(mark.sum() for mark in marks), busy)
+    return Totals._make([*(mark.sum() for mark in marks), busy])

@@ -93,5 +93,5 @@ def tally_calls(
         pace = jnp.where(served & (calls.end > calls.turn), calls.service / (calls.end - calls.turn), 0)
         busy = jnp.where(busy > 0, jnp.subtract(*in_service(pace))[..., 0] * (slowdown[-1] / chats), 0)
     states = (jnp.ones_like(queued), all_busy, crowded, queued, of_its_groups(busy.sum(1)), of_its_groups(staffed))
-    by_type = Tally(*by_arrival, *map(over_time, states), jnp.diff(finished, prepend=0), present)
+    by_type = Tally._make([*by_arrival, *map(over_time, states), jnp.diff(finished, prepend=0), present])
     return CentreTally(by_type, retries, over_time(busy), over_time(staffed))

@@ -144,7 +144,9 @@ def route(
     """
     rota = rota._replace(agents=jnp.asarray(rota.agents, jnp.int32))
     # XLA moves a constant input into a `native` function, and then aborts because the input is not read.
-    given = lax.optimization_barrier(jax.tree.map(jnp.asarray, (callers, rota, slowdown)))
+    given: tuple[Callers, Rota, Array | None] = lax.optimization_barrier(
+        jax.tree.map(jnp.asarray, (callers, rota, slowdown))
+    )
     steps = len(callers.arrivals) + len(rota.ends) + (0 if callers.retries is None else room.retries)
 
     def until_done() -> Carry:
@@ -205,7 +207,8 @@ def _step(callers: Callers, rota: Rota, slowdown: Array | None, state: _State, *
         if callers.retries.patience is None:
             patience = at(callers.patience, caller)
         else:
-            patience = jnp.where(is_retry, variate(callers.retries.patience, caller, attempt, call_type), patience)
+            anew = variate(callers.retries.patience, caller, attempt, call_type)
+            patience = jnp.where(is_retry, anew, at(callers.patience, fresh))
 
     cutoff = (jnp.floor(arrival * (1 / rota.day) + 1e-12) + 1) * rota.day + rota.grace
     turn = smaller(start, cutoff)

@@ -125,7 +125,7 @@ def test_the_cpu_runs_one_native_loop_that_copies_no_long_array():
     """Either loss would leave the answers right, and make them many times slower."""
     text = kernel().executable(*centre(0, "patience retries chats")).as_text()
     blocks = {re.match(r"\s*(?:ENTRY )?(%\S+)", block)[1]: block for block in text.split("\n\n") if " -> " in block}
-    (loop,) = (name for name in re.findall(r"body=(%[^\s,]+)", text) if "body=" in blocks[name])
+    loop = max(re.findall(r"body=(%[^\s,]+)", text), key=lambda name: len(blocks[name]))
     (outside,) = (name for name, block in blocks.items() if re.search(f"body={loop}[\\s,]", block))
     assert re.search(f"to_apply={outside}[\\s,].*xla_cpu_small_call", text)
     assert not re.search(rf"\[(\d{{3,}}|{TYPES},\d\d|{GROUPS},3,\d+)\]\S* copy\(", blocks[loop])

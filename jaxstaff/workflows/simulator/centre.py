@@ -19,6 +19,8 @@ from jaxstaff.simulation.streams import TILE, Stamped, Stream
 MOST_CALLS = 2**24
 _MOST_PLACES, _MOST_ORBIT = 2**16, 2**16
 _FIRST_ORBIT = 64
+# A step takes four to ten times the launches of the single queue's, so an accelerator needs more lanes to gain.
+_FEWEST_LANES = 4096
 # The bytes that the kernel holds, which `make gpu-check` compares with the compiler's own figures.
 _CALLER_BYTES, _CALL_BYTES, _PROBE_BYTES, _PLACE_BYTES = 300, 150, 150, 64
 
@@ -56,15 +58,16 @@ def serve_staffings(
     room = Room(16 * padded_length(-(-agents // 16)))
     if centre.retrying is not None:
         room = room._replace(retries=length // 4, orbit=max(_FIRST_ORBIT, power_above(agents)))
-    given = (streams, staffings.astype(np.int32).reshape(-1, *staffings.shape[-4:]))
+    staffings = staffings.astype(np.int32).reshape(-1, *staffings.shape[-4:])
+    paths = Paths(numbers, streams, staffings)  # type: ignore[arg-type]
     while True:
         _check(centre, length, room)
         tally, overflow = map_chunks(
             serve_centre,
-            lambda rows: Paths(numbers[rows], *jax.tree.map(lambda field: field[rows % len(field)], given)),
+            lambda rows: jax.tree.map(lambda field: field[rows % len(field)], paths),
             len(numbers),
             (key, centre),
-            _chunking(centre, len(numbers), given[1][0], length, room, probes, local),
+            _chunking(centre, len(numbers), staffings[0], length, room, probes, local),
             length=length,
             room=room,
             probes=probes,
@@ -104,7 +107,8 @@ def _chunking(
         + _PROBE_BYTES * (groups + 1) * types * slots * (probes + 1)
         + _PLACE_BYTES * (groups * places + types * room.orbit)
     )
-    lanes = len(staffings) if places <= MOST_SERVERS else 0
+    is_wide = local.device is not None or paths * len(staffings) >= _FEWEST_LANES
+    lanes = len(staffings) if is_wide and places <= MOST_SERVERS else 0
     # Many short replications go 16 to a call, and a few long ones go one to a core.
     best = 16 if paths >= 64 and length * len(staffings) < 2**16 else 1
     return local.chunking(paths, _CALLER_BYTES * length + len(staffings) * lane_bytes, best, few=0, lanes=lanes)
