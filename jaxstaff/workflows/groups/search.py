@@ -28,9 +28,11 @@ _CUSTOMERS, _FEWEST_DAYS, _MOST_DAYS, _FEWEST_PATHS, _MIX_SHARE = 1e6, 256, 4096
 # The classes of slots end at these shares of the peak.
 _CLASSES = (1 / 12, 1 / 3)
 # Each round of the mix trusts its slopes less. Slopes are measured over one step, and followed for the longest.
-_STIFFNESS, _STEP, _LONGEST_STEP = (0.1, 0.1, 0.15, 0.25, 0.5), 0.5, 1.0
+_STIFFNESS, _STEP, _LONGEST_STEP = (0.08, 0.1, 0.15, 0.3), 0.5, 1.0
 # The strain falls by about this much for a standard deviation of staff, and in a type's own group by at least this.
 _USUAL_SLOPE, _LEAST_SLOPE = 2.0, 0.05
+# The strain of a goal that has no arrivals.
+_MET = -1e3
 _MOST_CONFIRMATIONS = 6
 # As in `staffing.evidence`: the days that the model is worth, the gap that chance explains on a model's own days,
 # and the most of the misses that one day counts for.
@@ -79,11 +81,13 @@ class Search:
         for stiffness in _STIFFNESS:
             self._mix(few, stiffness)
         sample = self._sample(self.law, self.paths, 1)
-        self._even(sample)
+        self._even(self._misses(sample, self.agents))
+        misses = self._misses(sample, self.agents)
         if corrects:
-            self._correct(sample, weekdays)
-        self._even(sample)
-        strain = self._even(sample)
+            self._correct(misses, weekdays)
+        strain = self._even(misses)
+        if self.goals.shift.any():
+            strain = self._even(self._misses(sample, self.agents))
         whole = rounded(self.agents, np.full(self.classes.shape, 0.5), self.skills)
         strain += (self._by_agent() * (whole - self.agents)).sum(1)
         self.agents = self._whole(whole, strain, _AIM).raised().lowered().agents
@@ -119,7 +123,7 @@ class Search:
         units, sizes = np.tensordot(unit, members, 2), np.tensordot(self.agents, members, 2)
         own = goals.of_types(self.skills.serves.T)[..., None] & (units > 0)
         self.slopes, self.costs = np.minimum(slopes, -_LEAST_SLOPE * own), self.skills.costs[:, None] * units
-        excess = np.where(np.tensordot(self.arrivals, members, 2) > 0, self._excess(base), -np.inf)
+        excess = np.where(np.tensordot(self.arrivals, members, 2) > 0, self._excess(base), _MET)
         low = np.maximum(-ratio(sizes, units, 0), -_LONGEST_STEP)
         step = cheapest_step(excess, self.slopes, self.costs, stiffness, low, np.full_like(low, _LONGEST_STEP))
         # A group that is not worth its cost at any size is emptied in every slot.
@@ -127,20 +131,20 @@ class Search:
         moved = np.where(emptied[:, classes], 0, np.maximum(self.agents + step[:, classes] * unit, 0))
         self.agents = self.skills.covered(moved)
 
-    def _even(self, sample: Sample) -> Floats:
+    def _even(self, misses: Misses) -> Floats:
         """Move each slot to the aim. Returns the strain that is then predicted."""
-        strain = self.goals.strain(self._misses(sample, self.agents).smoothed(self.classes))
+        strain = self.goals.strain(misses.smoothed(self.classes))
         unit, classes, before = self._unit, self.classes.ravel(), self.agents
-        excess = np.where(self.arrivals > 0, self._excess(strain), -np.inf).reshape(len(strain), -1)
+        excess = np.where(self.arrivals > 0, self._excess(strain), _MET).reshape(len(strain), -1)
         low, usable = (
             values.reshape(len(unit), -1) for values in (np.maximum(-ratio(before, unit, 0), -_LONGEST_STEP), unit > 0)
         )
         costs, by_agent = self.costs[:, classes] * usable, self._by_agent()
-        step = cheapest_step(excess, self.slopes[..., classes], costs, 1.0, low, _LONGEST_STEP * usable)
+        step = cheapest_step(excess, (by_agent * unit).reshape(len(strain), *low.shape), costs, 1.0, low, _LONGEST_STEP * usable)
         self.agents = self.skills.covered(np.maximum(before + step.reshape(unit.shape) * unit, 0))
         return strain + (by_agent * (self.agents - before)).sum(1)
 
-    def _correct(self, sample: Sample, weekdays: tuple[str, ...]) -> None:
+    def _correct(self, modelled: Misses, weekdays: tuple[str, ...]) -> None:
         """Shift each goal by as much as real past days strain it more than the model's, at the same staffing.
 
         Neither show the drift, whose allowance so stays on top. A calmer past takes nothing off.
@@ -148,17 +152,22 @@ class Search:
         if (past := from_past(self.simulator, self.skills, weekdays, self.paths, self.setting.seed)) is None:
             return
         if any(demand.drift for demand in self.simulator.serving.demands):
-            sample = self._sample(self.simulator.uncertain(drift=False), self.paths, 1)
-        days = past[1]
-        real, modelled = (self.goals.strain(_capped(self._misses(own, self.agents), days)) for own in (past[0], sample))
-        gap, share = np.maximum(real - modelled, 0), days / (days + _PRIOR_DAYS)
+            modelled = self._misses(self._sample(self.simulator.uncertain(drift=False), self.paths, 1), self.agents)
+        real, days = self._misses(past[0], self.agents), past[1]
+        gap = np.maximum(self.goals.strain(_capped(real, days)) - self.goals.strain(_capped(modelled, days)), 0)
+        share = days / (days + _PRIOR_DAYS)
         if self.simulator.serving.demands[0].periodic:
             share = np.clip(gap / (_USUAL_SLOPE * max(_LEAST_GAP, _CHANCE_GAP / np.sqrt(days))) - 1, 0, 1)
         self.goals = replace(self.goals, shift=share * gap)
 
     def _by_agent(self) -> Floats:
         """The change in each goal's strain for one agent more in a group and slot."""
-        return ratio(self.slopes[..., self.classes], self._unit, 0)
+        # It falls with the root of the agents whom the goal's type can call on, whichever group has them.
+        able = np.sqrt(self.goals.of_types(self.skills.able(self.agents)) + 1)
+        members = self.classes[..., None] == np.arange(self.costs.shape[1])
+        weights = self.arrivals[..., None] * members
+        units = ratio(np.einsum("cdsk,cds,gds->cgk", weights, 1 / able, self._unit), weights.sum((1, 2))[:, None], 0)
+        return ratio(self.slopes, units, 0)[..., self.classes] / able[:, None] * self.skills.useful
 
     def _whole(self, agents: Floats, strain: Floats, aim: float) -> Whole:
         return Whole(agents.copy(), strain, self._by_agent(), self.arrivals, aim, self.goals, self.skills)

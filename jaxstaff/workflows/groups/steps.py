@@ -8,7 +8,7 @@ from jaxstaff.workflows.base.arrays import Floats, ratio
 from jaxstaff.workflows.groups.skills import Mask, Skills
 from jaxstaff.workflows.groups.strain import Goals
 
-_SWEEPS = 100
+_MOST_TURNS, _SETTLED = 1000, 1e-3
 # No slot is left with a measure above this multiple of its limit, as in `staffing.pooled`.
 _WORST_SLOT = 1.5
 
@@ -16,7 +16,7 @@ _WORST_SLOT = 1.5
 def cheapest_step(strain: Floats, slopes: Floats, costs: Floats, stiffness: float, low: Floats, high: Floats) -> Floats:
     """For each cell, the x from `low` to `high` with strain + slopes·x ≤ 0 and the least Σ costs·(x + stiffness·x²/2).
 
-    It raises each goal's price in turn (Hildreth's method). Where no x meets a goal, those that help it end at `high`.
+    It finds each goal's price by accelerated ascent. Where no x meets a goal, the groups that help it end at `high`.
 
     Args:
         strain: of shape (goals, cells).
@@ -25,14 +25,21 @@ def cheapest_step(strain: Floats, slopes: Floats, costs: Floats, stiffness: floa
         stiffness: how far the slopes are trusted. A group worth a tenth more than it costs moves by 0.1 over this.
     """
     give = ratio(np.ones_like(costs), stiffness * costs, 0)
-    prices, free, curvature = np.zeros(strain.shape), -costs * give, (slopes**2 * give).sum(1)
-    for _ in range(_SWEEPS):
-        for goal, slope in enumerate(slopes):
-            excess = strain[goal] + (slope * np.clip(free, low, high)).sum(0)
-            change = np.maximum(ratio(excess, curvature[goal], 0), -prices[goal])
-            prices[goal] += change
-            free -= change * slope * give
-    return np.clip(free, low, high)
+    curvature = np.abs(np.einsum("agn,bgn,gn->abn", slopes, slopes, give)).sum(1)
+    pace = ratio(np.ones_like(curvature), curvature, 0)
+
+    def best(prices: Floats) -> Floats:
+        return np.clip(-(costs + np.einsum("cgn,cn->gn", slopes, prices)) * give, low, high)
+
+    prices, ahead, turns = np.zeros(strain.shape), np.zeros(strain.shape), np.zeros(strain.shape[1])
+    for _ in range(_MOST_TURNS):
+        raised = np.maximum(ahead + pace * (strain + np.einsum("cgn,gn->cn", slopes, best(ahead))), 0)
+        if (np.abs(raised - ahead) * curvature).max() < _SETTLED:
+            break
+        # A cell that has overshot loses its momentum.
+        turns = np.where(((raised - ahead) * (raised - prices) * curvature).sum(0) < 0, 0, turns + 1)
+        prices, ahead = raised, raised + turns / (turns + 3) * (raised - prices)
+    return best(ahead)
 
 
 @dataclass
