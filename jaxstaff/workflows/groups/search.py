@@ -140,7 +140,9 @@ class Search:
             values.reshape(len(unit), -1) for values in (np.maximum(-ratio(before, unit, 0), -_LONGEST_STEP), unit > 0)
         )
         costs, by_agent = self.costs[:, classes] * usable, self._by_agent()
-        step = cheapest_step(excess, (by_agent * unit).reshape(len(strain), *low.shape), costs, 1.0, low, _LONGEST_STEP * usable)
+        step = cheapest_step(
+            excess, (by_agent * unit).reshape(len(strain), *low.shape), costs, 1.0, low, _LONGEST_STEP * usable
+        )
         self.agents = self.skills.covered(np.maximum(before + step.reshape(unit.shape) * unit, 0))
         return strain + (by_agent * (self.agents - before)).sum(1)
 

@@ -95,16 +95,26 @@ class GroupSimulator:
         def simulators(setting: Setting) -> list[Simulator]:
             return [Simulator.of(forecast.select(row, row + 1), setting, purpose, local) for row in rows]
 
-        # The past holds its retries, and the days that are drawn are of first attempts.
-        types, as_fitted = simulators(setting), simulators(replace(setting, retry=None))
-        past = past_days(forecast, rows, without_quiet=without_quiet)
-        spread, roots = _deviations(as_fitted, past.expected / slot)
-        correlation, past_variance = correlation_of(past, spread, roots), model_variance(spread, roots) + past.level
+        types, past = simulators(setting), past_days(forecast, rows, without_quiet=without_quiet)
+        roots = np.stack([_root(own) for own in types])
+        spread, past_roots = _spread(types, past.expected / slot), roots
+        if setting.retry is not None:
+            # The past holds its retries, and the days that are drawn are of first attempts.
+            past_roots = np.stack([_root(own) for own in simulators(replace(setting, retry=None))])
+        correlation = correlation_of(past, spread, past_roots)
+        past_variance = model_variance(spread, past_roots) + past.level
         rates = setting.growth * np.stack([own.demand.rates for own in types])
         level = np.stack(
             [0 * rates[0] if own.demand.rate_variance is None else own.demand.rate_variance for own in types]
         )
-        arrays = (rates * slot, *_deviations(types, rates), np.nan_to_num(level), 0 * rates, *map(root_of, correlation))
+        arrays = (
+            rates * slot,
+            _spread(types, rates),
+            roots,
+            np.nan_to_num(level),
+            0 * rates,
+            *map(root_of, correlation),
+        )
         serving = serving_of(types, serves[:, rows], setting.seed, purpose)
         return cls(rows, types, serving, JointDays(*arrays), past, past_variance, correlation)  # type: ignore[arg-type]
 
@@ -170,10 +180,10 @@ class GroupSimulator:
         return Measured(by_slot, overall, busy / replications, staffed / replications)  # type: ignore[arg-type]
 
 
-def _deviations(types: list[Simulator], rates: Floats) -> tuple[Floats, Floats]:
-    """The types' `JointDays.spread` at these `rates`, and their `JointDays.roots`."""
+def _spread(types: list[Simulator], rates: Floats) -> Floats:
+    """The types' `JointDays.spread` at these `rates`."""
     powers = np.array([(float(own.demand.model.alpha) + 1) / 2 for own in types])
-    return ratio(rates ** powers[:, None, None], rates, 0), np.stack([_root(own) for own in types])
+    return ratio(rates ** powers[:, None, None], rates, 0)
 
 
 def _covariance(model: Any, step: jax.Array, *, steps: int) -> jax.Array:
