@@ -60,6 +60,7 @@ class Chats(NamedTuple):
 
         Near full, one chat fewer hardly lowers the rate of completions, so the number open wanders far and slowly.
         """
+        load = jnp.maximum(load, 1e-3)
         steady = jnp.exp(log_incomplete_gamma(*(load * self.concurrency,) * 2)[1]) * self.concurrency
         slowed = jnp.exp(jnp.minimum(log_room(load, load, self), 30))
         # At this load sI + ⅓ grows as the root of that factor.

@@ -127,7 +127,7 @@ class Demand:
     def settling(self) -> Array:
         """`Chats.settling` at the load that an arrival typically meets."""
         assert self.chats is not None
-        typical = jnp.maximum((self.steady_load * self.rates).sum() / jnp.maximum(self.rates.sum(), 1e-12), 1e-3)
+        typical = (self.steady_load * self.rates).sum() / jnp.maximum(self.rates.sum(), 1e-12)
         return self.chats.settling(typical / self.chats.capacity)
 
     def slowed(self, factor: Real) -> "Demand":

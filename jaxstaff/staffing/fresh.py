@@ -7,6 +7,7 @@ from jaxtyping import Array, Float
 
 from jaxstaff.staffing.demand import Demand, Slots, Targets
 from jaxstaff.staffing.inversion import mixed_queue
+from jaxstaff.staffing.returns import usual_returns
 from jaxstaff.staffing.rounding import staffed
 
 
@@ -24,7 +25,7 @@ def fresh_calls(demand: Demand) -> tuple[Demand, Float[Array, ""]]:
     marginal = retried.marginal(queue.load, queue.deviation)
     rates = demand.rates * retried.fresh_share(demand.rates, demand.slot, demand.closed)
     # The lower rates bring a part of the fall in the variation by themselves.
-    calm, tiny = 1 - retried.share * marginal, jnp.finfo(rates.dtype).tiny
+    calm, tiny = 1 - usual_returns(demand).lasting * marginal, jnp.finfo(rates.dtype).tiny
     if "sigma" in model.inputs:
         scaled = model.scale(demand.rates).sum() / jnp.maximum(model.scale(rates).sum(), tiny)
         model = model.with_inputs(model.inputs | {"sigma": model.inputs["sigma"] * calm * scaled})

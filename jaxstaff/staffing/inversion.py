@@ -13,9 +13,10 @@ from jaxstaff.numerics.roots import search_root, through_root
 from jaxstaff.numerics.special import log, safe_sqrt
 from jaxstaff.queueing import Performance, erlang_a, erlang_c, mixed_erlang
 from jaxstaff.queueing.chats import Chats
-from jaxstaff.queueing.contacts import Contacts, contact_erlang, contacts_late, mixed_contacts
+from jaxstaff.queueing.contacts import Contacts, Returns, contact_erlang, contacts_late, mixed_contacts
 from jaxstaff.queueing.mixed import mixed_late
 from jaxstaff.staffing.demand import Correction, Demand, Targets
+from jaxstaff.staffing.returns import returns_by_slot, usual_returns
 
 _FEWEST = 1e-3
 
@@ -29,7 +30,7 @@ class Queue(NamedTuple):
         service, patience: the means.
         correction: see `Correction`.
         chats: with them the load is in full agents, and `service` is the time between a full agent's completions.
-        retry: the share of those who abandon that call again. The load is then that of fresh calls.
+        returns: the retries. With them the load is that of fresh calls.
         grain: the agents that one more customer amounts to. None is 1.
     """
 
@@ -39,7 +40,7 @@ class Queue(NamedTuple):
     patience: Real | None
     correction: Correction | None = None
     chats: Chats | None = None
-    retry: Real | None = None
+    returns: Returns | None = None
     grain: Real | None = None
 
     def holding(self, chats: Chats | None) -> "Queue":
@@ -52,12 +53,12 @@ class Queue(NamedTuple):
 
     @property
     def contacts(self) -> Contacts:
-        return Contacts(self.chats, self.retry)
+        return Contacts(self.chats, self.returns)
 
     @property
     def is_plain(self) -> bool:
         """Whether it has neither chats nor retries."""
-        return self.chats is None and self.retry is None
+        return self.chats is None and self.returns is None
 
     @property
     def deviation(self) -> Array:
@@ -101,12 +102,12 @@ class Queue(NamedTuple):
 
     def attempts(self, abandonment: Array) -> Real:
         """The attempts that a fresh call makes, where this share of all attempts abandon."""
-        return 1.0 if self.retry is None else 1 / (1 - self.retry * abandonment)
+        return 1.0 if self.returns is None else 1 / (1 - self.returns.share * abandonment)
 
     def carried(self, abandonment: Array) -> Array:
         """The work that is served."""
         served = self.work * (1 - abandonment)
-        return served if self.retry is None else served * self.attempts(abandonment)
+        return served if self.returns is None else served * self.attempts(abandonment)
 
     def occupancy(self, agents: Array, found: Performance) -> Array:
         """The share of the agents' time that is busy."""
@@ -194,6 +195,8 @@ def mixed_queue(demand: Demand) -> Queue:
         # The staff follows a planned rise by the handle time of a full agent, and a surprise is felt more slowly.
         full, settling = chats.slowdown[-1], demand.settling
         mean, variance = demand.slowed(full).load().mean / full, demand.slowed(settling).load().variance / settling**2
+        # Agents who leave finish their chats at a lighter load, so a fall is followed sooner.
+        mean -= (1 - chats.slowdown[0] / full) * jnp.maximum(mean - demand.steady_load, 0)
         grain = 1 / (settling * chats.capacity)
     mean = jnp.where(demand.is_open, mean, 0)
     queue = Queue(mean, variance, demand.mean_service, _mean_patience(demand), demand.correction, grain=grain)
@@ -206,9 +209,9 @@ def _of_fresh_calls(queue: Queue, demand: Demand) -> Queue:
         return queue
     variance = queue.variance
     if variance is not None:
-        variance *= (1 - retried.share * retried.marginal(queue.load, queue.deviation)) ** 2
+        variance *= (1 - usual_returns(demand).lasting * retried.marginal(queue.load, queue.deviation)) ** 2
     load = queue.load * retried.fresh_share(demand.rates, demand.slot, demand.closed)
-    return queue._replace(load=load, variance=variance, retry=retried.share)
+    return queue._replace(load=load, variance=variance, returns=returns_by_slot(demand))
 
 
 def _mean_patience(demand: Demand) -> Real | None:

@@ -12,6 +12,7 @@ from jaxstaff.numerics.pytree import Real
 from jaxstaff.queueing import Performance
 from jaxstaff.staffing.demand import Demand, Slots, Targets
 from jaxstaff.staffing.inversion import Queue, mixed_queue, steady_queue
+from jaxstaff.staffing.returns import returns_by_slot
 from jaxstaff.staffing.rounding import staffed
 
 
@@ -22,7 +23,8 @@ class Outlook(NamedTuple):
         load: the load that the rule staffed for, in erlangs.
         own: the measures by the rule's formulas.
         modelled, baseline: those that the fitted model gives this staffing, and Erlang's.
-        volume: the attempts under this staffing over those of the history, where its retries are netted out.
+        volume, retries: where the history's retries are netted out, the attempts under this staffing over the
+            history's, and the share of them that are retries.
     """
 
     load: Slots
@@ -32,6 +34,7 @@ class Outlook(NamedTuple):
     baseline_agents: Slots
     baseline: Performance
     volume: Slots | None = None
+    retries: Slots | None = None
 
 
 def outlook(
@@ -61,16 +64,19 @@ def outlook(
     queue = mixed if formulas is mixed_queue else formulas(demand)
     own = modelled if queue is mixed else queue.performance(agents, targets.within)
     load = queue.load if staffed_rates is None else formulas(replace(demand, rates=staffed_rates)).load
-    volume = None
+    volume = retries = None
     if demand.chats is not None:
         load *= demand.chats.capacity
     if demand.retried is not None:
-        load, volume = load * queue.attempts(own.abandonment), volume_under(demand, own.abandonment)
-    return Outlook(load, own, queue.occupancy(agents, own), modelled, baseline, under_erlang, volume)
+        attempts = jnp.asarray(queue.attempts(own.abandonment))
+        load, volume, retries = load * attempts, volume_under(demand, own.abandonment), 1 - 1 / attempts
+    return Outlook(load, own, queue.occupancy(agents, own), modelled, baseline, under_erlang, volume, retries)
 
 
 def volume_under(demand: Demand, abandonment: Slots) -> Slots:
     """The attempts where this share of them abandon, over those that the rates of `demand` count."""
     retried = demand.retried
     assert retried is not None
-    return retried.fresh_share(demand.rates, demand.slot, demand.closed) / (1 - retried.share * abandonment)
+    return retried.fresh_share(demand.rates, demand.slot, demand.closed) / (
+        1 - returns_by_slot(demand).share * abandonment
+    )

@@ -25,14 +25,17 @@ class Retried(NamedTuple):
     after: Real
     abandonment: Slots
 
-    def fresh_share(self, arrivals: Slots, slot: Real, closed: int) -> Slots:
-        """The share of each slot's `arrivals` that are first attempts. Between days lie `closed` slots."""
-        days, slots = arrivals.shape
-        left = jnp.pad(arrivals * self.abandonment, ((0, 0), (0, closed))).ravel()
-        lag = jnp.asarray(self.after / slot)
+    def delayed(self, values: Slots, slot: Real, closed: int) -> Slots:
+        """`values` moved on by the time to a retry. Between days lie `closed` slots, and what falls there is lost."""
+        days, slots = values.shape
+        timeline, lag = jnp.pad(values, ((0, 0), (0, closed))).ravel(), jnp.asarray(self.after / slot)
         whole = jnp.floor(lag).astype(jnp.int32)
-        due = (1 - (lag - whole)) * jnp.roll(left, whole) + (lag - whole) * jnp.roll(left, whole + 1)
-        held = due.reshape(days, -1)[:, :slots] / jnp.where(arrivals > 0, arrivals, jnp.inf)
+        moved = (1 - (lag - whole)) * jnp.roll(timeline, whole) + (lag - whole) * jnp.roll(timeline, whole + 1)
+        return moved.reshape(days, -1)[:, :slots]
+
+    def fresh_share(self, arrivals: Slots, slot: Real, closed: int) -> Slots:
+        """The share of each slot's `arrivals` that are first attempts."""
+        held = self.delayed(arrivals * self.abandonment, slot, closed) / jnp.where(arrivals > 0, arrivals, jnp.inf)
         return 1 - self.share * jnp.minimum(held, 1)
 
     def marginal(self, load: Slots, deviation: Slots) -> Float[Array, ""]:

@@ -11,6 +11,7 @@ from jaxstaff.options.calculators import Calls, ErlangOptions, Per
 from jaxstaff.options.declaration import filled
 from jaxstaff.options.staffing import TargetOptions
 from jaxstaff.queueing.chats import Chats
+from jaxstaff.queueing.contacts import Returns, returns_of
 from jaxstaff.runtime.kernels import stored_jit
 from jaxstaff.runtime.precision import in_float64
 from jaxstaff.staffing.inversion import Queue
@@ -22,6 +23,7 @@ from jaxstaff.workflows.options.idle import idle
 
 _LARGEST_LOAD = 1e9
 _agents, _performance = stored_jit(Queue.agents), stored_jit(Queue.performance)
+_returns, _settling = stored_jit(returns_of), stored_jit(Chats.settling)
 
 
 @workflow
@@ -48,8 +50,11 @@ def erlang(calls: Calls, per: Per, **options: Unpack[ErlangOptions]) -> Result:
     if retry is not None:
         if patience is None:
             raise needs_patience()
-        queue = queue._replace(retry=retry.share)
-        idle(options, ["retry_after"], "on one steady slot, where retries come at the same rate however late")
+        settling = service * (1 if queue.chats is None else float(_settling(queue.chats, queue.load)))
+        returns = Returns(*map(float, _returns(retry.share, retry.after, settling, patience)))
+        queue = queue._replace(returns=returns)
+        if not returns.prompt:
+            idle(options, ["retry_after"], "on one steady slot when it is this long: retries meet the queue afresh")
     # The load in agents, who may each hold several chats.
     work = float(queue.load)
     if given["agents"] is None:

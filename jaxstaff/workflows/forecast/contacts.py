@@ -13,7 +13,7 @@ from jaxstaff.workflows.history.abandonment import usual_abandonment
 from jaxstaff.workflows.options.contacts import Retry
 from jaxstaff.workflows.options.setting import Setting
 
-# The formulas take a retry to meet the load that its caller left, which is fair for this many hours.
+# The formulas take a slot to be served like that in which its retries abandoned, which is fair for this many hours.
 _PROMPT = 1.0
 
 
@@ -73,8 +73,8 @@ def warn_of_assumptions(forecast: Forecast, setting: Setting) -> None:
     notices.warn(assumed_of_retries(forecast, retry))
     if retry.after > max(_PROMPT, forecast.grid.slot):
         notices.warn(
-            f"The formulas count a slot's retries in that slot, which is rough when they come {_spelled(retry)} later. "
-            "A simulation times them exactly."
+            f"The formulas are rough in single slots when retries come {_spelled(retry)} later. A simulation times "
+            "them exactly."
         )
 
 

@@ -42,7 +42,7 @@ def plan_part(forecast: Forecast, *, setting: Setting, rule: str, local: Local, 
     # These values stay in a series that has no arrivals.
     slots = {name: np.full(rates.shape, float(name == "service_level")) for name in (*_COLUMNS, *_PREDICTIONS)}
     if setting.retry is not None:
-        slots["volume"] = np.ones(rates.shape)
+        slots |= {"volume": np.ones(rates.shape), "retried": np.zeros(rates.shape)}
     series = {name: np.full(len(rates), np.nan) for name in ("error", "service", "patience")}
     # A simulation of a `Choice` would draw from every family.
     for batch in reviewed.batches(setting, local, mixed=not rule_of(rule).simulated):
@@ -68,7 +68,7 @@ def plan_part(forecast: Forecast, *, setting: Setting, rule: str, local: Local, 
     arrivals = np.where(planned[:, None, None], rates, 0) * setting.growth * forecast.grid.slot
     if setting.retry is not None:
         arrivals = arrivals * slots["volume"]
-        slots["retries"] = arrivals * slots["abandonment"] * setting.retry.share
+        slots["retries"] = arrivals * slots["retried"]
     slots["scheduled"] = goals.scheduled(slots["agents"], setting.shrinkage).astype(np.float64)
     return {
         "plan": _plan(forecast, planned, arrivals, slots),
@@ -121,7 +121,15 @@ def _by_slot(
         "modelled_late": seen.modelled.late,
         "erlang_delay": seen.baseline.delay_probability,
         "erlang_late": seen.baseline.late,
-    } | ({} if seen.volume is None else {"volume": seen.volume})
+    } | _retries(seen, setting)
+
+
+def _retries(seen: Outlook, setting: Setting) -> dict[str, Any]:
+    if setting.retry is None:
+        return {}
+    if seen.volume is None:
+        return {"retried": setting.retry.share * seen.own.abandonment}
+    return {"volume": seen.volume, "retried": seen.retries}
 
 
 def _plan(forecast: Forecast, planned: np.ndarray, arrivals: Floats, slots: dict[str, Floats]) -> pl.DataFrame:
