@@ -10,7 +10,6 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
-from jax.extend.core import jaxpr_as_fun
 
 from jaxstaff.numerics.platforms import for_cpu
 
@@ -63,10 +62,14 @@ def native(function: Callable[[], R]) -> R:
         return function()
 
     # XLA aborts the process if such a function has an input that it never reads, and simplifying can leave one.
-    # So it counts its inputs that start with a 0, and the results depend on that count not being negative.
+    # So no input may fold to a constant, and the results depend on a count of those that start with a 0.
+    inputs = lax.optimization_barrier(inputs)
+
     def whole() -> tuple[list[Array], Array]:
         zeros = sum(((value[(0,) * value.ndim] == 0).astype(jnp.int32) for value in inputs), jnp.int32(0))
-        return jaxpr_as_fun(program)(), zeros
+        remaining = iter(inputs)
+        consts = [next(remaining) if isinstance(value, jax.core.Tracer) else value for value in program.consts]
+        return jax.core.eval_jaxpr(program.jaxpr, consts), zeros
 
     results, zeros = set_xla_metadata(jax.jit(whole)(), xla_cpu_small_call="true", inlineable="false")
     results = [lax.select(zeros < 0, jnp.zeros_like(result), result) for result in results]

@@ -143,10 +143,7 @@ def route(
         room: the capacities.
     """
     rota = rota._replace(agents=jnp.asarray(rota.agents, jnp.int32))
-    # XLA moves a constant input into a `native` function, and then aborts because the input is not read.
-    given: tuple[Callers, Rota, Array | None] = lax.optimization_barrier(
-        jax.tree.map(jnp.asarray, (callers, rota, slowdown))
-    )
+    given: tuple[Callers, Rota, Array | None] = jax.tree.map(jnp.asarray, (callers, rota, slowdown))
     steps = len(callers.arrivals) + len(rota.ends) + (0 if callers.retries is None else room.retries)
 
     def until_done() -> Carry:
