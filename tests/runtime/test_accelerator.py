@@ -8,6 +8,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import jaxstaff as js
+from jaxstaff.jobs.workloads import name_of
 from jaxstaff.runtime.chunks import intercepting
 from jaxstaff.runtime.devices import rehearsing
 from jaxstaff.workflows.simulator import trials
@@ -87,6 +88,20 @@ def test_float32_plans_agree_and_a_huge_load_keeps_float64(patience):
         np.testing.assert_allclose(single.table[name].filter(same), double.table[name].filter(same), atol=1e-4)
     np.testing.assert_allclose(single.totals["agent_hours_high"], double.totals["agent_hours_high"], rtol=2e-3)
     assert single.table.schema == double.table.schema
+
+
+@pytest.mark.slow
+def test_float32_dated_plans_agree_and_huge_counts_keep_float64():
+    rng, means = np.random.default_rng(0), np.array([0.3, 30, 400, 2e7])[:, None, None] * (1 + np.arange(12) / 12)
+    values = rng.poisson(means * np.r_[1, 1.2, 1, 1][:, None, None] ** rng.normal(size=(4, 70, 1))).astype(float)
+    counts = js.Counts.from_array(values, "1h", dates=np.datetime64("2025-03-03") + np.arange(70))
+    double = js.plan(counts, ahead="1w", **TARGET)
+    single, calls = with_calls(js.plan, counts, ahead="1w", precision="float32", **TARGET)
+    narrow = {name_of(call) for call in calls if call.chunking.single and call.items == 3}
+    assert narrow >= {"arrivals", "correction", "pooled"}
+    np.testing.assert_allclose(single.forecast.rates, double.forecast.rates, rtol=1e-4)
+    np.testing.assert_allclose(single.forecast.rates[3], double.forecast.rates[3], rtol=1e-12)
+    np.testing.assert_allclose(single.totals["agent_hours"], double.totals["agent_hours"], rtol=2e-3)
 
 
 @pytest.mark.slow

@@ -1,5 +1,6 @@
 """A kernel of one series' demand, over many series."""
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -39,7 +40,11 @@ def over_series(
 
     if not single or local.precision == "float64":
         return run(np.arange(len(demand.rates)), single=False)
-    is_small = _largest_load(demand) <= _MOST_SINGLE_LOAD
+    return by_precision(run, _largest_load(demand) <= _MOST_SINGLE_LOAD)
+
+
+def by_precision(run: Callable[[NDArray[np.intp], bool], Any], is_small: NDArray[np.bool_]) -> Any:
+    """`run(rows, single)` for the series that float32 can bear and for the others, joined in their order."""
     groups = {small: np.flatnonzero(is_small == small) for small in np.unique(is_small).tolist()}
     back = np.argsort(np.concatenate(list(groups.values())))
     return jax.tree.map(lambda *parts: np.concatenate(parts)[back], *(run(groups[small], small) for small in groups))

@@ -16,6 +16,7 @@ from jaxstaff.runtime.devices import Local
 from jaxstaff.tables.calendars import Dates
 from jaxstaff.tables.counts import Counts
 from jaxstaff.workflows.base.arrays import Floats
+from jaxstaff.workflows.base.batching import by_precision
 from jaxstaff.workflows.base.grid import Grid
 from jaxstaff.workflows.forecast.horizon import Extent
 from jaxstaff.workflows.forecast.special import SpecialDays, columns_for, marks
@@ -24,6 +25,9 @@ from jaxstaff.workflows.forecast.special import SpecialDays, columns_for, marks
 _HISTORIES, _LONG_STEP, _HORIZONS = (16, 32, 64, 128), 64, (6, 16, 54)
 # Past this many weeks in a job, the optimised kernel repays its longer compilation.
 _QUICK_WEEKS = 200
+# Up to this count in a slot, float32 keeps a forecast to about four digits. At ten times as much a steady
+# series' error variance is off by half.
+_MOST_SINGLE_COUNT = 1000
 _BEST_CHUNK = 8
 # Roughly the bytes that a week of history holds at once: for the states, and for each slot.
 _WEEK_BYTES, _SLOT_BYTES = 1.5e5, 4e3
@@ -125,8 +129,15 @@ class Window:
     def _map(self, function: Callable[..., Any], take: Callable[..., Any], *shared: Any) -> Any:
         count, room = len(self.counts.series), self.room
         size = (room.weeks + room.ahead) * (_WEEK_BYTES + _SLOT_BYTES * self.grid.slots)
-        chunking = self.local.chunking(count, size, _BEST_CHUNK)._replace(purpose="quick" if room.quick else "light")
-        return map_chunks(_each, take, count, shared, chunking, function=function)
+
+        def run(rows: NDArray[np.intp], single: bool) -> Any:
+            chunking = self.local.chunking(len(rows), size, _BEST_CHUNK, single=single)
+            chunking = chunking._replace(purpose="quick" if room.quick else "light")
+            return map_chunks(_each, lambda places: take(rows[places]), len(rows), shared, chunking, function=function)
+
+        if self.local.precision == "float64":
+            return run(np.arange(count), single=False)
+        return by_precision(run, ~(self.counts.values > _MOST_SINGLE_COUNT).any((1, 2)))
 
 
 def _each(batch: tuple[Any, ...], *shared: Any, function: Callable[..., Any]) -> Any:

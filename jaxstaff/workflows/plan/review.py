@@ -48,7 +48,7 @@ class Review:
             return found
         for place, batch in enumerate(found):
             own = (batch.demand, self.evidence_of(batch))
-            correction = over_series(_correction, own, (setting.targets.as_values(),), batch.demand, local)
+            correction = over_series(_correction, own, (setting.targets.as_values(),), batch.demand, local, single=True)
             found[place] = batch._replace(demand=replace(batch.demand, correction=correction))
         return found
 

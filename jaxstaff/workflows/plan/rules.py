@@ -81,7 +81,7 @@ def rounded(batch: Batch, fractional: Any, setting: Setting, local: Local) -> Fl
     if not is_pooled(batch.demand):
         return np.asarray(staffed(fractional, batch.demand.is_open, setting.min_agents))
     shared = (setting.targets, np.float64(setting.min_agents))
-    return over_series(pooled, (batch.staffed, fractional), shared, batch.demand, local)
+    return over_series(pooled, (batch.staffed, fractional), shared, batch.demand, local, single=True)
 
 
 def _tuned(forecast: Forecast, batch: Batch, setting: Setting, rule: str, local: Local, place: int) -> np.ndarray:
