@@ -45,12 +45,12 @@ class Calendar(NamedTuple):
         """
         days = np.asarray(dates, "datetime64[D]")
         month = days.astype("datetime64[M]")
-        first, following = month.astype("datetime64[D]"), (month + 1).astype("datetime64[D]")
+        first, following = month.astype("datetime64[D]"), (month + np.timedelta64(1, "M")).astype("datetime64[D]")
         none = np.zeros((*days.shape, 0), bool)
         return cls(
             year_phase=days.astype(np.int64) / YEAR % 1,
             month_phase=(days - first) / (following - first),
-            year_length=(first - (month - 12).astype("datetime64[D]")).astype(np.int32),
+            year_length=(first - (month - np.timedelta64(12, "M")).astype("datetime64[D]")).astype(np.int32),
             holidays=none if holidays is None else holidays,
             events=none if events is None else events,
         )

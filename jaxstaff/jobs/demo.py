@@ -12,7 +12,7 @@ from jaxstaff.options.declaration import filled
 from jaxstaff.options.planning import DemoOptions
 from jaxstaff.report.folder import check_folder, write_plan
 from jaxstaff.runtime.precision import in_float64
-from jaxstaff.tables.counts import Counts
+from jaxstaff.tables.counts import ONE_DAY, Counts
 from jaxstaff.tables.holidays import public_holidays
 from jaxstaff.workflows.base.result import Result, workflow
 from jaxstaff.workflows.evaluate.backtest import Backtest, backtest
@@ -51,7 +51,7 @@ def demo(**options: Unpack[DemoOptions]) -> Demo:
     counts = _history(seed)
     planned = plan(counts, ahead="2w", **_TARGET)
     notices.inform(f"Backtest: a plan every two weeks, and Erlang C's, over the last {_TESTED_WEEKS} weeks.")
-    first_tested = _FIRST_DAY + 7 * (_WEEKS - _TESTED_WEEKS)
+    first_tested = _FIRST_DAY + 7 * ONE_DAY * (_WEEKS - _TESTED_WEEKS)
     tested = backtest(counts, test=(first_tested, ""), ahead="2w", seed=seed, **_TARGET)
     if out is not None:
         write_plan(planned, out, backtest=tested, title="Staffing plan for synthetic data")
@@ -62,7 +62,7 @@ def _history(seed: int) -> Counts:
     """Half-hours with two daily peaks, a weekly pattern, growth and quiet holidays, drawn from `gcir`."""
     hour, day = np.arange(8, 20, 0.5), np.arange(7 * _WEEKS)
     shape = 220 + 620 * np.exp(-(((hour - 10.5) / 2) ** 2)) + 430 * np.exp(-(((hour - 15) / 2.4) ** 2))
-    dates = _FIRST_DAY + day
+    dates = _FIRST_DAY + ONE_DAY * day
     holidays = np.array(list(public_holidays("US", range(2024, 2027))), "datetime64[D]")
     level = (
         _BY_WEEKDAY[day % 7] * _YEARLY_GROWTH ** (day / 365 - 2) * np.where(np.isin(dates, holidays), _ON_HOLIDAYS, 1)

@@ -15,6 +15,7 @@ from jaxstaff.runtime.chunks import Call, intercepting
 from jaxstaff.runtime.devices import Local, rehearsing
 from jaxstaff.simulation.centre import Centre, Retrying
 from jaxstaff.simulation.streams import Binned
+from jaxstaff.tables.counts import ONE_DAY
 from jaxstaff.workflows.options.rules import RULES
 from jaxstaff.workflows.simulator.centre import serve_staffings
 
@@ -37,7 +38,7 @@ class _Centre:
         lasting = 0.9 ** np.abs(np.subtract.outer(np.arange(_SLOTS), np.arange(_SLOTS)))
         deviation = rng.multivariate_normal(np.zeros(_SLOTS), lasting, (SERIES, _DAYS), method="cholesky")
         values = rng.poisson(np.maximum(means + 0.35 * means**0.75 * deviation, 0))
-        dates = np.datetime64("2025-03-03") + np.arange(_DAYS)
+        dates = np.datetime64("2025-03-03") + ONE_DAY * np.arange(_DAYS)
         return js.Counts.from_array(values, "30m", dates=dates, profile="weekday")
 
     @cached_property

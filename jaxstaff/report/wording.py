@@ -59,7 +59,7 @@ def assumptions(plan: Plan, totals: dict[str, Any]) -> list[str]:
         f"give up{_retries(plan)}",
         f"{owners}, who {_chats(setting.slowdown)}",
         *[_ROUTING] * isinstance(plan, GroupPlan),
-        f"Staffing can change every {units.spell(grid.interval)}. Shifts and breaks are not planned.",
+        f"Staffing can change every {units.spell(grid.interval)}. Only a schedule places shifts and breaks.",
         _volume(plan),
     ]
     if setting.shrinkage:

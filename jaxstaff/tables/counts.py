@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 PROFILES = ("weekday", "day")
+ONE_DAY = np.timedelta64(1, "D")
 
 
 @dataclass(frozen=True, eq=False)

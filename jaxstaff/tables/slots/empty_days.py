@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from jaxstaff.common import notices
 from jaxstaff.tables.account import plural
 from jaxstaff.tables.calendars import Dates, kept_days
-from jaxstaff.tables.counts import weekdays
+from jaxstaff.tables.counts import ONE_DAY, weekdays
 from jaxstaff.tables.options import ReadOptions
 from jaxstaff.tables.slots.opening import opening_minutes
 
@@ -26,7 +26,7 @@ def with_quiet_days(dates: Dates, totals: NDArray[np.number], options: ReadOptio
         options: the days that these leave out are not filled in.
         every: whether the user has said that all empty days are zeros, so that only closed weekdays are not.
     """
-    span = np.arange(dates[0], dates[-1] + 1)
+    span = np.arange(dates[0], dates[-1] + ONE_DAY)
     if len(span) == len(dates):
         return dates
     with notices.holding():

@@ -9,7 +9,7 @@ import polars as pl
 
 from jaxstaff.common import units
 from jaxstaff.runtime.devices import Local
-from jaxstaff.tables.counts import Counts
+from jaxstaff.tables.counts import ONE_DAY, Counts
 from jaxstaff.workflows.base.arrays import Floats
 from jaxstaff.workflows.evaluate.groups import group_staff
 from jaxstaff.workflows.evaluate.shifts import on_shifts
@@ -78,7 +78,10 @@ def published(
         folds, dates = split.folds(counts), counts.dates
         assert dates is not None
         jobs = [
-            (replace(counts._select(days=train), _holidays=region), np.arange(dates[test][0], dates[test][-1] + 1))
+            (
+                replace(counts._select(days=train), _holidays=region),
+                np.arange(dates[test][0], dates[test][-1] + ONE_DAY),
+            )
             for train, test in folds
         ]
         forecasts = dated_in_turn(jobs, special, method, local)

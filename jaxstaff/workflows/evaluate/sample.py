@@ -26,7 +26,7 @@ from jaxstaff.runtime.precision import in_float64
 from jaxstaff.simulation import sample_counts
 from jaxstaff.tables import limits
 from jaxstaff.tables.calendars import one_date
-from jaxstaff.tables.counts import Counts
+from jaxstaff.tables.counts import ONE_DAY, Counts
 from jaxstaff.workflows.base.arrays import Floats
 from jaxstaff.workflows.base.grid import EVERY_DAY, Grid
 from jaxstaff.workflows.base.result import Result, workflow
@@ -88,7 +88,7 @@ def sample(data: Any = None, **options: Unpack[SampleOptions]) -> Sample:
     )
     grid, names, rates = source.grid, source.series, source.rates * growth
     if grid.dates is None:
-        dates = first + np.arange(7 * count)
+        dates = first + ONE_DAY * np.arange(7 * count)
         dates = dates[grid.day_of(dates, len(dates)) >= 0][:count]
     else:
         idle(options, ["days", "from_"], "on a dated forecast, whose own dates are drawn")

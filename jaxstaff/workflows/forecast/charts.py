@@ -8,6 +8,7 @@ import numpy as np
 from jaxstaff.charts import forecast as draw
 from jaxstaff.charts.style import Chart
 from jaxstaff.common.errors import InputError
+from jaxstaff.tables.counts import ONE_DAY
 from jaxstaff.workflows.base.arrays import Floats
 from jaxstaff.workflows.base.grid import Grid
 from jaxstaff.workflows.forecast.spread import count_quantiles, day_variances, slot_variances
@@ -28,7 +29,7 @@ def forecast_charts(forecast: "Forecast") -> tuple[Chart, Chart]:
         raise InputError(f"That series has no forecast: its status is {forecast.models['status'][0]}.")
     mean, counts = forecast.rates[0] * grid.slot, past.counts[0]
     earlier, dates = (np.array(own.dates, "datetime64[D]") for own in (past.grid, grid))
-    today = earlier[-1] + 1
+    today = earlier[-1] + ONE_DAY
     so_far = np.nansum(past.today[0]) * (dates == today)
 
     def band(times: np.ndarray, mean: Floats, variance: Floats, known: Floats | float = 0.0) -> draw.Band:

@@ -11,7 +11,7 @@ import numpy as np
 from jaxstaff.common import units
 from jaxstaff.common.errors import InputError
 from jaxstaff.tables.calendars import Dates, date_range
-from jaxstaff.tables.counts import Counts
+from jaxstaff.tables.counts import ONE_DAY, Counts
 
 MOST_DAYS = 371
 # The earlier weeks that say whether the last day is over.
@@ -41,11 +41,11 @@ class Extent(NamedTuple):
             raise InputError("The history has no counts to forecast from.")
         days = np.flatnonzero(seen.any(1))
         first, last, slots = counts.dates[days[0]], counts.dates[days[-1]], np.flatnonzero(seen[days[-1]])[-1] + 1
-        alike = np.isin(counts.dates, last - 7 * np.arange(1, _LIKE_WEEKS + 1))
+        alike = np.isin(counts.dates, last - 7 * ONE_DAY * np.arange(1, _LIKE_WEEKS + 1))
         if (counts.values[:, alike, slots:] > 0).any():
             slots -= _is_cut_short(counts, last, counts.start + slots * counts.interval)
             return cls(first.item(), last.item(), int(counts.start + slots * counts.interval))
-        return cls(first.item(), (last + 1).item(), 0)
+        return cls(first.item(), (last + ONE_DAY).item(), 0)
 
     @classmethod
     def covering(cls, parts: list["Extent"]) -> "Extent":
@@ -55,7 +55,7 @@ class Extent(NamedTuple):
     def __str__(self) -> str:
         if self.until:
             return f"at {units.clock(self.until)} on {self.origin}"
-        return f"on {np.datetime64(self.origin) - 1}"
+        return f"on {np.datetime64(self.origin) - ONE_DAY}"
 
 
 def _is_cut_short(counts: Counts, day: np.datetime64, end: int) -> bool:
@@ -108,7 +108,7 @@ class Horizon:
             raise InputError(
                 f"--ahead is past the limit of {MOST_DAYS // 7} weeks after the history, which ends {extent}."
             )
-        return np.datetime64(origin) + np.arange(begin, end)
+        return np.datetime64(origin) + ONE_DAY * np.arange(begin, end)
 
     def closing(self, extent: Extent) -> float:
         """When the last day's forecast ends, in seconds after midnight."""

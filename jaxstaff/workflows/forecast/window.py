@@ -14,7 +14,7 @@ from jaxstaff.numerics.lanes import over_lanes
 from jaxstaff.runtime.chunks import map_chunks, rows_of
 from jaxstaff.runtime.devices import Local
 from jaxstaff.tables.calendars import Dates
-from jaxstaff.tables.counts import Counts
+from jaxstaff.tables.counts import ONE_DAY, Counts
 from jaxstaff.workflows.base.arrays import Floats
 from jaxstaff.workflows.base.batching import by_precision
 from jaxstaff.workflows.base.grid import Grid
@@ -74,7 +74,7 @@ class Window:
     ) -> None:
         self.counts, self.grid, self.extent, self.room, self.local = counts, grid, extent, room, local
         self.days = 7 * room.weeks
-        self.dates = np.datetime64(extent.origin) + np.arange(-self.days, 7 * room.ahead)
+        self.dates = np.datetime64(extent.origin) + ONE_DAY * np.arange(-self.days, 7 * room.ahead)
         self.holidays, self.events = special.holidays(self.dates), special.events_of(counts.series, self.dates)
         self.invalid = np.asarray(((counts.values < 0) | (counts.values > _LARGEST_COUNT)).any((1, 2)))
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from jaxstaff.common import units
 from jaxstaff.common.errors import InputError
-from jaxstaff.tables.counts import weekdays
+from jaxstaff.tables.counts import ONE_DAY, weekdays
 from jaxstaff.workflows.base.grid import EVERY_DAY, Grid
 from jaxstaff.workflows.schedule.program import Indices
 from jaxstaff.workflows.schedule.requirement import Mask, Requirement, Whole
@@ -46,7 +46,7 @@ class Timeline:
         dates, places = None, np.zeros(1, np.intp)
         if grid.dates is not None:
             listed = np.array(grid.dates, "datetime64[D]")
-            dates = np.arange(listed[0] - 1, listed[-1] + 2)
+            dates = np.arange(listed[0] - ONE_DAY, listed[-1] + 2 * ONE_DAY)
             days, places = tuple(weekdays(dates).tolist()), np.searchsorted(dates, listed)
         elif grid.days != (EVERY_DAY,):
             days = _cycle(requirement, shifts)
