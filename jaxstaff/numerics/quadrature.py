@@ -25,6 +25,14 @@ def remaining_weights(nodes: int) -> np.ndarray:
     return -legendre.legval(x, primitives).T / 2
 
 
+@cache
+def slope_weights(nodes: int) -> np.ndarray:
+    """The matrix whose row i differentiates at Gauss-Legendre node i of [0, 1], given the values at all the nodes."""
+    legendre = np.polynomial.legendre
+    x = _legendre(nodes)[0]
+    return 2 * legendre.legval(x, legendre.legder(np.linalg.inv(legendre.legvander(x, nodes - 1)))).T
+
+
 def weighted_sum(weights: Array, values: Array) -> Array:
     """Σ weights × values over the first axis.
 

@@ -136,6 +136,13 @@ class GammaLoad:
         self.low = mean * jnp.maximum(centre - spread, 1e-4) ** 3
         self.high = mean * (centre + spread) ** 3
 
+    def density(self, x: Array) -> Array:
+        """The density at `x`, which may lead with more axes."""
+        scale = jnp.sqrt(self.shape / (2 * math.pi)) * jnp.exp(-stirling_error(self.shape))
+        shape, mean, scale = jnp.broadcast_arrays(self.shape, self.mean, scale, x)[:3]
+        gap = (x - mean) / mean
+        return scale * jnp.exp(-shape * (gap - log1p(gap))) / x
+
     def integral(self, function: Callable[[Panel], Real], start: Array, end: Array, tilt: Real = 0.0) -> Array:
         """∫ function × density × e^(`tilt` × (x − end)) from `start` to `end`. These may lead with more axes."""
         shape, mean, low, high = jnp.broadcast_arrays(self.shape, self.mean, self.low, self.high, start)[:4]
@@ -146,6 +153,5 @@ class GammaLoad:
         below = (width / end)[None] * (nodes - 1)
         logs = log1p(below)
         density = jnp.exp((shape - 1)[None] * (logs - below) - (1 + shape * gap - tilt * end)[None] * below)
-        at_end = jnp.sqrt(shape / (2 * math.pi)) * jnp.exp(-shape * (gap - log1p(gap)) - stirling_error(shape)) / end
         panel = Panel(start[None] + width[None] * nodes, logs)
-        return at_end * width * weighted_sum(weights, density * function(panel))
+        return self.density(end) * width * weighted_sum(weights, density * function(panel))
