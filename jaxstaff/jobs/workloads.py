@@ -13,11 +13,16 @@ from jaxstaff.common import notices
 from jaxstaff.models import Deterministic, Exponential, Lognormal
 from jaxstaff.runtime.chunks import Call, intercepting
 from jaxstaff.runtime.devices import Local, rehearsing
+from jaxstaff.runtime.precision import in_float64
 from jaxstaff.simulation.centre import Centre, Retrying
 from jaxstaff.simulation.streams import Binned
 from jaxstaff.tables.counts import ONE_DAY
+from jaxstaff.workflows.forecast.weekly import weekly
+from jaxstaff.workflows.options.groups import read_groups
 from jaxstaff.workflows.options.rules import RULES
+from jaxstaff.workflows.options.setting import Setting
 from jaxstaff.workflows.simulator.centre import serve_staffings
+from jaxstaff.workflows.simulator.groups import GroupSimulator
 
 SERIES = 2
 # A job of this many series is what the kernels are sized for.
@@ -107,6 +112,15 @@ def _routing(centre: _Centre) -> None:
         serve_staffings(contacts, Binned(counts), np.arange(2), staffings, jax.random.key(0), Local("cpu"), probes=4)  # type: ignore[arg-type]
 
 
+@in_float64
+def _groups(centre: _Centre) -> None:
+    """The correlated days of series that share agents. `routing` has the queue that serves them."""
+    groups = read_groups([{"name": "all", "serves": list(centre.fit.series)}])
+    setting, local = Setting.of(_TARGET), Local("cpu")
+    simulator = GroupSimulator.of(weekly(centre.fit), setting, groups, "workload", local, without_quiet=False)
+    simulator.draw(np.arange(2), simulator.law)
+
+
 def _sample(centre: _Centre) -> None:
     js.sample(centre.fit, days=7)
 
@@ -123,6 +137,7 @@ WORKLOADS: dict[str, Callable[[_Centre], None]] = {
     "simulate": _simulate,
     "replay": _replay,
     "routing": _routing,
+    "groups": _groups,
     "sample": _sample,
     "forecast": _forecast,
     "explain": _explain,

@@ -87,7 +87,7 @@ class Backtest(Result):
 
         return style.panels([self._chart(series)])
 
-    def _chart(self, series: str | None, **wording: str) -> Any:
+    def _chart(self, series: str | None, **wording: Any) -> Any:
         from jaxstaff.charts import staffing
 
         names = self.table["series"].unique(maintain_order=True).to_list()
@@ -211,9 +211,7 @@ def _backtest(
         )
     _warn_if_noisy(table.filter(rule=rules[0]), *goal)
     if groups is not None:
-        sums = pl.col("agent_hours", "cost", "separate_agent_hours", "separate_cost").sum()
-        hours, *others = table.filter(rule=rules[0]).select(sums).row(0)
-        notices.inform(f"The groups' plans take {hours:,.1f} agent-hours. {comparison(hours, *others)}")
+        notices.inform(f"The groups' plans take {comparison(table.filter(rule=rules[0]))}")
     return Backtest(table.select(*_FIRST, pl.exclude(_FIRST)), (), joined(results, "slots"), goal)
 
 

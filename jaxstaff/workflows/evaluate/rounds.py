@@ -112,7 +112,7 @@ def published(
                 agents[rule][row, planned[row]] = np.where(own[:, None] >= 0, staffed.agents[own], 0)
                 paid_hours[rule][row, planned[row]] = np.where(own >= 0, staffed.paid_hours[own], 0)
         if groups is not None and forecast.rates[series, day[when]].any():
-            staff, days = group_staff(forecast, None, setting, groups, terms, local), planned.any(0)
+            staff, days = group_staff(forecast, None, setting, groups, terms, local), planned.sum(0) > 0
             own = staff.forecast.grid.day_of(counts.dates, len(days))[days]
             shared[:, days] = np.where(own[:, None] >= 0, staff.agents[:, own], 0)
             if staff.paid_hours is not None:

@@ -55,7 +55,7 @@ def read_schedule(sheet: Sheet, forecast: Forecast, owner: str = "series") -> Fl
         needed = (forecast.rates[row] > 0) & (owner == "series")
         agents[row] = _agents(own, forecast.grid, forecast.rates[row] > 0, needed, sheet.title)
     if owner == "group" and stretches["day"].dtype == pl.Date:
-        _on_dates(stretches, forecast.grid, forecast.rates.any(0), sheet.title)
+        _on_dates(stretches, forecast.grid, forecast.rates.sum(0) > 0, sheet.title)
     return agents
 
 

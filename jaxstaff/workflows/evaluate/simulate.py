@@ -99,7 +99,13 @@ def simulate(data: Any, **options: Unpack[SimulateOptions]) -> Simulation:
         forecast = forecast_for(groups, data, options, execution)
         staffed = as_groups(forecast, groups, groups.serving(forecast.series), forecast.rates * forecast.listed)
         agents = _of_groups(plan, groups) if staff is None else read_staff(staff, staffed, "group")
-        own = {"agents": agents, "is_plan": staff is None, "setting": setting, "groups": groups, "terms": terms}
+        own: dict[str, Any] = {
+            "agents": agents,
+            "is_plan": staff is None,
+            "setting": setting,
+            "groups": groups,
+            "terms": terms,
+        }
         task = partial(simulate_groups, **own, replications=count)
         return _assembled(execution.run("Simulate", task, [forecast.select(0, len(forecast.series))]))
     forecast = forecast_of(data, options, execution)

@@ -56,7 +56,7 @@ def _of_all(forecast: Forecast, without_quiet: bool) -> PastDays:
         )
     assert forecast.observed is not None
     day = grid.day_of(history.dates, history.values.shape[1])
-    expected, observed = forecast.rates[:, day] * grid.slot, forecast.observed[:, day]
+    expected, observed = forecast.rates[:, day].astype(np.float64) * grid.slot, forecast.observed[:, day]
     residuals = np.where(expected > 0, history.values - expected, np.nan) * np.sqrt(ratio(observed + 1, observed - 1))
     if without_quiet:
         residuals[levels_of(history).quiet] = np.nan

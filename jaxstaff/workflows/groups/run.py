@@ -74,26 +74,22 @@ def plan_groups(forecast: Forecast, setting: Setting, groups: Groups, execution:
     )
 
 
-def comparison(hours: float, cost: float, separate_hours: float, separate_cost: float) -> str:
-    """What separate queues would take, and the saving on that, in words."""
+def comparison(totals: pl.DataFrame, detail: str = "") -> str:
+    """The hours and cost in the series' `totals`, with any `detail`, and the saving on separate queues, in words."""
+    sums = pl.col("agent_hours", "cost", "separate_agent_hours", "separate_cost").sum()
+    hours, cost, separate_hours, separate_cost = totals.select(sums).row(0)
     costed = abs(cost - hours) + abs(separate_cost - separate_hours) > 1e-6 * hours
     saving = 1 - cost / separate_cost
     return (
-        f"Separate queues take {separate_hours:,.1f} agent-hours{f' at a cost of {separate_cost:,.1f}' * costed}, so "
-        + (f"the saving is {saving:.1%}" if saving >= 0 else f"there is no saving, but {-saving:.1%} more to pay")
-        + "."
+        f"{hours:,.1f} agent-hours{detail}{f', at a cost of {cost:,.1f}' * costed}. Separate queues take "
+        f"{separate_hours:,.1f}{f' at a cost of {separate_cost:,.1f}' * costed}, so "
+        + (f"the saving is {saving:.1%}." if saving >= 0 else f"there is no saving, but {-saving:.1%} more to pay.")
     )
 
 
 def _summarise(result: GroupPlan) -> None:
-    sums = pl.col("agent_hours", "cost", "separate_agent_hours", "separate_cost").sum()
-    hours, cost, *separate = result.totals.select(sums).row(0)
     shares = ", ".join(f"{name} {own:,.1f}" for name, own in result.groups.select("group", "agent_hours").iter_rows())
-    costed = f", at a cost of {cost:,.1f}" * (abs(cost - hours) > 1e-6 * hours)
-    notices.inform(
-        f"Plan: {hours:,.1f} agent-hours {result.forecast.grid.period} ({shares}){costed}. "
-        f"{comparison(hours, cost, *separate)}"
-    )
+    notices.inform(f"Plan: {comparison(result.totals, f' {result.forecast.grid.period} ({shares})')}")
     for row in result.totals.drop_nulls("service_level").iter_rows(named=True):
         notices.inform(
             f"On fresh simulated days of series {row['series']}, {row['delay_probability']:.1%} wait, the service "

@@ -104,7 +104,7 @@ def from_past(
     counts = _in_parts(_whole(wanted, rng), parts, law.roots.shape[1] // means.shape[2], rng)
 
     used = np.bincount(picked[:, -len(weekdays) :][:, means.any((0, 2))].ravel())
-    sample = Sample.of(simulator, skills, counts.swapaxes(0, 1), np.arange(paths), rng)
+    sample = Sample.of(simulator, skills, counts.swapaxes(0, 1).astype(float), np.arange(paths), rng)
     return sample, float(used.sum() ** 2 / (used**2).sum())
 
 

@@ -70,7 +70,9 @@ class Search:
             0,
         )
         self.room = int(1.25 * total.max())
-        self.slopes = self.costs = np.zeros(0)
+        # By class, from the last round of the mix: each goal's slope for each group, and each group's cost.
+        self.slopes: Floats = np.zeros(0)
+        self.costs: Floats = np.zeros(0)
         days = means.any((0, 2)).sum()
         wanted = setting.calibration_days or np.clip(_CUSTOMERS * days / means.sum(), _FEWEST_DAYS, _MOST_DAYS)
         self.paths = max(2 * int(np.ceil(wanted / days / 2)), _FEWEST_PATHS)
@@ -136,9 +138,8 @@ class Search:
         strain = self.goals.strain(misses.smoothed(self.classes))
         unit, classes, before = self._unit, self.classes.ravel(), self.agents
         excess = np.where(self.arrivals > 0, self._excess(strain), _MET).reshape(len(strain), -1)
-        low, usable = (
-            values.reshape(len(unit), -1) for values in (np.maximum(-ratio(before, unit, 0), -_LONGEST_STEP), unit > 0)
-        )
+        low = np.maximum(-ratio(before, unit, 0), -_LONGEST_STEP).reshape(len(unit), -1)
+        usable = (unit > 0).reshape(low.shape)
         costs, by_agent = self.costs[:, classes] * usable, self._by_agent()
         step = cheapest_step(
             excess, (by_agent * unit).reshape(len(strain), *low.shape), costs, 1.0, low, _LONGEST_STEP * usable
@@ -157,7 +158,7 @@ class Search:
             modelled = self._misses(self._sample(self.simulator.uncertain(drift=False), self.paths, 1), self.agents)
         real, days = self._misses(past[0], self.agents), past[1]
         gap = np.maximum(self.goals.strain(_capped(real, days)) - self.goals.strain(_capped(modelled, days)), 0)
-        share = days / (days + _PRIOR_DAYS)
+        share = np.full_like(gap, days / (days + _PRIOR_DAYS))
         if self.simulator.serving.demands[0].periodic:
             share = np.clip(gap / (_USUAL_SLOPE * max(_LEAST_GAP, _CHANCE_GAP / np.sqrt(days))) - 1, 0, 1)
         self.goals = replace(self.goals, shift=share * gap)
@@ -186,9 +187,9 @@ class Search:
                 self.agents, probes=PROBES, most_agents=self.room
             )
             misses = self.goals.misses(tally.types)
-            met = (self.goals.strain(misses.overall()) <= 0).reshape(-1, types).all(0)
+            met = self.goals.strain(misses.overall()).reshape(-1, types).max(0) <= 0
             if met.all() or attempt == _MOST_CONFIRMATIONS:
-                return Found(self.agents, tally, met, self.goals.shift.reshape(-1, types).any(0))
+                return Found(self.agents, tally, met, self.goals.shift.reshape(-1, types).max(0) > 0)
             self.agents = self._settling(misses, _AIM**attempt).raised().agents
 
 

@@ -38,7 +38,7 @@ class Skills:
         Of two that are alike there, the one with fewer skills is kept, or else the first.
         """
         own = self.serves[..., None, None] & self.is_open[None]
-        useful, order = own.any(1), np.lexsort((self.serves.sum(1), self.costs)).argsort()
+        useful, order = np.array(own.any(1)), np.lexsort((self.serves.sum(1), self.costs)).argsort()
         for group, other in np.ndindex(len(own), len(own)):
             if other != group and self.costs[other] <= self.costs[group]:
                 covers, more = (own[other] >= own[group]).all(0), (own[other] > own[group]).any(0)

@@ -65,7 +65,7 @@ class Whole:
         while True:
             now, after = self.goals.ratios(self.strain), self.goals.ratios(self.strain[:, None] + self.slopes)
             far = (now > _WORST_SLOT) & (self.arrivals > 0)
-            short = np.where(far.any((0, 2))[None, :, None], far, self._slack(now)[..., None] < 0)
+            short = np.where(np.any(far, (0, 2), keepdims=True), far, self._slack(now)[..., None] < 0)
             gain = ((short * self.arrivals)[:, None] * (now[:, None] - after)).sum(0) * self.skills.useful
             if not self._change(np.where(gain > 0, gain / self.skills.costs[:, None, None], -np.inf), 1):
                 return self

@@ -37,10 +37,10 @@ class Misses(NamedTuple):
 
     def smoothed(self, classes: Labels) -> Floats:
         """Each slot's ratio: its class's, times as much of its time's, its day's and its own as is not noise."""
-        days, slots = np.indices(classes.shape)
+        own = np.arange(classes.size).reshape(classes.shape)
         arrived = self.arrived.sum(0)
         fitted = self.by(classes)[:, classes]
-        for labels in (slots, days, slots + days * classes.shape[1]):
+        for labels in (own % own.shape[1], own // own.shape[1], own):
             fitted = fitted * self._effects(fitted, labels)[:, labels]
         due = self.by(classes) * _sums(arrived, classes)
         return fitted * ratio(due, _sums(arrived * fitted, classes), 1)[:, classes]
@@ -52,10 +52,8 @@ class Misses(NamedTuple):
         factor = ratio(missed.sum(0), total, 1)
         scatter = ((missed - factor * due) ** 2).sum(0) * paths / (paths - 1)
         # A label with few misses would by itself seem the surest.
-        usual = (
-            ratio(scatter.sum(1, keepdims=True), total.sum(1, keepdims=True), 0) * total * np.minimum(factor + 0.5, 1)
-        )
-        noise = ratio(np.maximum(scatter, usual / 4), total**2, 0)
+        usual = ratio(scatter.sum(1, keepdims=True), total.sum(1, keepdims=True), 0) * total
+        noise = ratio(np.maximum(scatter, usual), total**2, 0)
         weights = ratio(total, total.sum(1, keepdims=True), 0)
         signal = np.maximum((weights * ((factor - 1) ** 2 - noise)).sum(1, keepdims=True), 0)
         # One label that stands out is believed although the others agree.
@@ -111,4 +109,4 @@ def _sums(values: Floats, labels: Labels) -> Floats:
     """The sums of `values` (..., days, slots) over the slots of each label, on the last axis."""
     count, flat = int(labels.max()) + 1, values.reshape(-1, labels.size)
     cells = (np.arange(len(flat))[:, None] * count + labels.ravel()).ravel()
-    return np.bincount(cells, flat.ravel(), len(flat) * count).reshape(*values.shape[:-2], count)
+    return np.bincount(cells, flat.ravel(), len(flat) * count).astype(float).reshape(*values.shape[:-2], count)

@@ -17,7 +17,7 @@ from jaxstaff.workflows.schedule.terms import Terms
 def parts_of(forecast: Forecast, agents: np.ndarray, groups: Groups, shifts: Shifts) -> list[BarePart]:
     """The need of each group that has any `agents`. Its shifts may run whenever any series is open."""
     forecast = for_shifts(forecast, shifts)
-    is_open, listed = forecast.rates.any(0), forecast.listed.any(0)
+    is_open, listed = forecast.rates.sum(0) > 0, forecast.listed.sum(0) > 0
     return [
         BarePart(
             Requirement(group.name, forecast.grid, np.zeros(is_open.shape, np.int64) + own, is_open, listed), group.cost

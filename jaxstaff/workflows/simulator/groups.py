@@ -133,7 +133,7 @@ class GroupSimulator:
         """The law of days to come: with the sampling error of rates that are means, and perhaps the `drift`."""
         law, demands = self.law, self.serving.demands
         if demands[0].observed is not None:
-            error = 1 / np.maximum(np.stack([demand.observed for demand in demands]), 1)
+            error = 1 / np.maximum(np.stack([np.asarray(demand.observed) for demand in demands]), 1)
             scatter = ratio(error * demands[0].growth, law.means, 0)  # type: ignore[arg-type]
             law = law._replace(spread=law.spread * np.sqrt(1 + error), scatter=scatter)  # type: ignore[arg-type]
         return law._replace(level=law.level + drift * np.array([demand.drift for demand in demands])[:, None, None])
