@@ -7,9 +7,13 @@ from numpy.typing import NDArray
 
 from jaxstaff.common.errors import InputError
 from jaxstaff.tables.counts import Counts
+from jaxstaff.tables.summary import slots_of_calls
 from jaxstaff.workflows.base.arrays import Floats, ratio
+from jaxstaff.workflows.base.grid import Grid
 from jaxstaff.workflows.forecast.result import Forecast
 from jaxstaff.workflows.history.levels import levels_of
+
+_MINUTE = 60
 
 
 class PastDays(NamedTuple):
@@ -47,7 +51,7 @@ def _of_all(forecast: Forecast, without_quiet: bool) -> PastDays:
         expected = np.nan_to_num(past.expected).astype(np.float64)
         residuals = np.where(expected > 0, past.counts - expected, np.nan)
         level = np.nan_to_num(past.rate_variance)[..., None] + 0 * expected
-        parts, days = _parts_on(history, forecast), np.array(past.grid.days)
+        parts, days = _parts_on(history, past.grid), np.array(past.grid.days)
         return PastDays(expected, residuals, level, np.inf + expected, parts, np.nan_to_num(past.trust), days)
     if history is None:
         raise InputError(
@@ -61,20 +65,24 @@ def _of_all(forecast: Forecast, without_quiet: bool) -> PastDays:
     if without_quiet:
         residuals[levels_of(history).quiet] = np.nan
     trust = np.ones(expected.shape[:2])
-    return PastDays(expected, residuals, 0 * expected, observed, history._parts, trust, np.array(grid.days)[day])
+    return PastDays(expected, residuals, 0 * expected, observed, _parts(history), trust, np.array(grid.days)[day])
 
 
-def _parts_on(history: Counts | None, forecast: Forecast) -> Floats | None:
-    """The history's finer counts on the dates of the forecast's past."""
-    assert forecast.past is not None
-    grid = forecast.past.grid
-    if (
-        history is None
-        or history._parts is None
-        or (history.start, history._parts.shape[2]) != (grid.start, grid.slots)
-    ):
+def _parts(history: Counts) -> Floats | None:
+    """The history's finer counts. A log's are by the minute, which shows more of how its calls bunch."""
+    if history._log is None or history.dates is None or history.interval % _MINUTE:
+        return history._parts
+    minutes, within = history.interval // _MINUTE, (history._log.time - history.start) % history.interval
+    cell = slots_of_calls(history) * minutes + (within // _MINUTE).astype(int)
+    return np.bincount(cell, minlength=history.values.size * minutes).astype(float).reshape(*history.values.shape, -1)
+
+
+def _parts_on(history: Counts | None, grid: Grid) -> Floats | None:
+    """The history's finer counts on the dates of `grid`."""
+    if history is None or (history.start, history.values.shape[2]) != (grid.start, grid.slots):
         return None
-    series, days, slots, parts = history._parts.shape
-    found, place = np.zeros((series, len(grid.days), slots, parts)), grid.day_of(history.dates, days)
-    found[:, place[place >= 0]] = history._parts[:, place >= 0]
+    if (parts := _parts(history)) is None:
+        return None
+    found, place = np.zeros((len(parts), len(grid.days), *parts.shape[2:])), grid.day_of(history.dates, parts.shape[1])
+    found[:, place[place >= 0]] = parts[:, place >= 0]
     return found

@@ -29,14 +29,15 @@ _CUSTOMERS, _FEWEST_DAYS, _MOST_DAYS, _FEWEST_PATHS, _MIX_SHARE = 1e6, 256, 4096
 _CLASSES = (1 / 12, 1 / 3)
 # Each round of the mix trusts its slopes less. Slopes are measured over one step, and followed for the longest.
 _STIFFNESS, _STEP, _LONGEST_STEP = (0.08, 0.1, 0.15, 0.3), 0.5, 1.0
-# The strain falls by about this much for a standard deviation of staff, and in a type's own group by at least this.
-_USUAL_SLOPE, _LEAST_SLOPE = 2.0, 0.05
+# The strain falls by at least this much for a standard deviation of staff in a type's own group.
+_LEAST_SLOPE = 0.05
 # The strain of a goal that has no arrivals.
 _MET = -1e3
 _MOST_CONFIRMATIONS = 6
-# As in `staffing.evidence`: the days that the model is worth, the gap that chance explains on a model's own days,
-# and the most of the misses that one day counts for.
-_PRIOR_DAYS, _LEAST_GAP, _CHANCE_GAP, _DAY_SHARE, _DAY_WORTH = 14.0, 0.12, 1.5, 0.25, 5.0
+# As in `staffing.evidence`: the days that the model is worth, and the most of the misses that one day counts for.
+_PRIOR_DAYS, _DAY_SHARE, _DAY_WORTH = 14.0, 0.25, 5.0
+# On the days that a model was fitted to, chance explains a gap of this much strain, or this many standard errors.
+_LEAST_GAP, _CHANCE_GAP = 0.2, 1.5
 
 
 class Found(NamedTuple):
@@ -156,11 +157,14 @@ class Search:
             return
         if any(demand.drift for demand in self.simulator.serving.demands):
             modelled = self._misses(self._sample(self.simulator.uncertain(drift=False), self.paths, 1), self.agents)
-        real, days = self._misses(past[0], self.agents), past[1]
-        gap = np.maximum(self.goals.strain(_capped(real, days)) - self.goals.strain(_capped(modelled, days)), 0)
+        days, strain = past[1], self.goals.strain
+        real, modelled = _capped(self._misses(past[0], self.agents), days), _capped(modelled, days)
+        usual = modelled.overall()
+        gap = np.maximum(strain(real.overall()) - strain(usual), 0)
         share = np.full_like(gap, days / (days + _PRIOR_DAYS))
         if self.simulator.serving.demands[0].periodic:
-            share = np.clip(gap / (_USUAL_SLOPE * max(_LEAST_GAP, _CHANCE_GAP / np.sqrt(days))) - 1, 0, 1)
+            chance = strain(usual + _CHANCE_GAP * modelled.deviation() / np.sqrt(days)) - strain(usual)
+            share = np.clip(gap / np.maximum(chance, _LEAST_GAP) - 1, 0, 1)
         self.goals = replace(self.goals, shift=share * gap)
 
     def _by_agent(self) -> Floats:
@@ -193,7 +197,7 @@ class Search:
             self.agents = self._settling(misses, _AIM**attempt).raised().agents
 
 
-def _capped(misses: Misses, days: float) -> Floats:
-    """Each goal's ratio, in which a storm that cannot be staffed for counts no more than a bad day."""
+def _capped(misses: Misses, days: float) -> Misses:
+    """The misses by day, among which a storm that cannot be staffed for counts no more than a bad day."""
     missed, arrived = misses.missed.sum(3, keepdims=True), misses.arrived.sum(3, keepdims=True)
-    return Misses(np.minimum(missed, max(_DAY_WORTH, _DAY_SHARE * days) * arrived), arrived).overall()
+    return Misses(np.minimum(missed, max(_DAY_WORTH, _DAY_SHARE * days) * arrived), arrived)

@@ -31,6 +31,12 @@ class Misses(NamedTuple):
         """Each goal's ratio."""
         return (self.missed.sum((0, 2, 3)) + _PRIOR) / (self.arrived.sum((0, 2, 3)) + _PRIOR)
 
+    def deviation(self) -> Floats:
+        """The standard error of each goal's ratio on one day."""
+        missed, arrived = self.missed.sum(3), self.arrived.sum(3)
+        scatter = ((missed - self.overall()[:, None] * arrived) ** 2).sum((0, 2))
+        return ratio(np.sqrt(scatter * (arrived > 0).sum((0, 2))), arrived.sum((0, 2)), 0)
+
     def by(self, labels: Labels) -> Floats:
         """The ratios over the slots of each label, of shape (goals, labels)."""
         return (_sums(self.missed.sum(0), labels) + _PRIOR) / (_sums(self.arrived.sum(0), labels) + _PRIOR)

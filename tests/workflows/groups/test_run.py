@@ -125,13 +125,13 @@ def test_dated_chats_with_retries_are_planned_from_the_command_line(cli, tmp_pat
 @pytest.mark.slow
 def test_calls_that_come_in_bunches_raise_the_plan():
     """Slot counts cannot show that each three calls come at once; replaying the log does."""
-    rng, history = np.random.default_rng(2), languages(63)
+    rng, history = np.random.default_rng(2), languages(112 + 384)
     slots = long_frame(replace(history, values=np.rint(history.values / 3)))
     firsts = slots[np.repeat(np.arange(len(slots)), slots["calls"].cast(int))]
     times = firsts["time"].to_numpy() + rng.integers(0, 1_800_000, len(firsts)).astype("timedelta64[ms]")
     log = pl.concat([firsts.select("series", time=times)] * 3)
     counts = js.read(log, series="series", interval="30m", profile="day")
-    options = {"groups": GROUPS, "service": "5m", "calibration_days": 256, **TARGET}
+    options = {"groups": GROUPS, "service": "5m", "train": "2025-03-03..2025-06-22", **TARGET}
     plain, corrected = (js.backtest(counts, correction=how, **options).table for how in ("none", "auto"))
     assert (plain["service_level"] < 0.76).all() and corrected["service_level"].is_between(0.76, 0.86).all()
 
