@@ -47,10 +47,12 @@ def forecast_charts(forecast: "Forecast") -> tuple[Chart, Chart]:
     near = slice(_NEAR_DAYS)
     last_days = np.concatenate([counts[-_NEAR_DAYS:], past.today[:1]])
     # A history that ends long before the dates would squeeze both into the margins.
-    last_days = last_days[: len(last_days) if dates[0] - today <= _NEAR_DAYS else 0]
+    last_days = last_days[: len(last_days) if dates[0] - today <= _NEAR_DAYS * ONE_DAY else 0]
     by_slot = partial(
         draw.by_slot,
-        observed=draw.Line(_times(today + np.arange(-_NEAR_DAYS, 1)[: len(last_days)], grid), _flat(last_days, grid)),
+        observed=draw.Line(
+            _times(today + ONE_DAY * np.arange(-_NEAR_DAYS, 1)[: len(last_days)], grid), _flat(last_days, grid)
+        ),
         ahead=band(_times(dates[near], grid), _flat(mean[near], grid), _flat(slot_variances(forecast)[0, near], grid)),
         interval=grid.interval,
     )
