@@ -8,15 +8,14 @@ from scipy.linalg import expm
 from scipy.sparse.linalg import spsolve
 
 
-def balanced_idle(agents, load, slowdown):
-    """The weight of the states with room over that of the full one, if chats could move to keep the agents even."""
-    speeds = np.arange(len(slowdown) + 1) / np.array([1, *slowdown])
-    deaths = agents * np.interp(np.arange(len(slowdown) * agents, 0, -1) / agents, np.arange(len(speeds)), speeds)
-    return np.exp(np.cumsum(np.log(deaths / load))).sum()
+def one_agent_idle(load, slowdown):
+    """The weight of the states with room over that of the full one."""
+    speeds = np.arange(1, len(slowdown) + 1) / np.array(slowdown)
+    return np.cumprod(speeds[::-1] / load).sum()
 
 
 def least_busy_idle(agents, load, slowdown):
-    """The same where each chat goes to the least busy agent and stays there. A state counts agents by chats."""
+    """The same for a team, where each chat goes to the least busy agent and stays there."""
     most = len(slowdown)
     held = combinations_with_replacement(range(most + 1), agents)
     places = {tuple(np.bincount(chats, minlength=most + 1).tolist()): place for place, chats in enumerate(held)}
