@@ -78,6 +78,11 @@ def _rules(centre: _Centre) -> None:
             js.plan(centre.fit, rule=name, **_TARGET)
 
 
+def _contacts(centre: _Centre) -> None:
+    chats: dict[str, Any] = {"concurrency": 3, "slowdown": "1,1.25,1.6", "correction": "none"}
+    js.plan(centre.fit, patience="2m", retry=0.5, past_abandonment=0.1, **chats, **_TARGET)
+
+
 def _budget(centre: _Centre) -> None:
     js.plan(centre.fit, service="5m", budget=1.1 * float(centre.plan.totals["agent_hours"].sum()), **_HERE)
 
@@ -142,6 +147,7 @@ WORKLOADS: dict[str, Callable[[_Centre], None]] = {
     "forecast": _forecast,
     "explain": _explain,
     "rules": _rules,
+    "contacts": _contacts,
     "budget": _budget,
     "schedule": _schedule,
 }
@@ -166,7 +172,9 @@ def name_of(call: Call) -> str:
     for centre in (part for part in call.shared if isinstance(part, Centre)):
         features = {"groups": centre.serves.size > 1, "chats": centre.slowdown is not None, "retries": centre.retrying}
         variants += [feature for feature, used in features.items() if used]
-    patient = "patience" in str(jax.tree.leaves_with_path((call.take(np.zeros(1, np.intp)), call.shared))).lower()
+    fields = str(jax.tree.leaves_with_path((call.take(np.zeros(1, np.intp)), call.shared))).lower()
+    variants += [feature for feature, field in (("chats", "'chats'"), ("retries", "'retried'")) if field in fields]
+    patient = "patience" in fields
     return " ".join([home if name == "kernel" else name, *variants, *["with patience"] * patient])
 
 

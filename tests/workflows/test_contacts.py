@@ -148,6 +148,9 @@ def test_a_log_is_planned_as_its_fresh_calls_would_be(short_staffed):
     assert simulated["retries"][0] == pytest.approx(netted.totals["retries"][0], rel=0.2)
     assert simulated["service_level"][0] == pytest.approx(netted.totals["service_level"][0], abs=0.02)
 
+    spent = js.plan(log, budget=netted.totals["agent_hours"][0], **given)
+    assert spent.totals["service_level"][0] > netted.totals["service_level"][0] - 0.002
+
     replayed = [
         js.backtest(history, rule="mixed-erlang", past_abandonment=past, **given).slots["arrivals"].sum()
         for history, past in ((log, None), (fresh, 0))

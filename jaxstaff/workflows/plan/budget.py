@@ -123,4 +123,7 @@ def _costs(choices: _Choices, lengths: np.ndarray, targets: Targets, measure: st
 
 
 def _kernel(batch: tuple[Queue, jax.Array], within: jax.Array, *, measure: str) -> jax.Array:
-    return getattr(batch[0].performance(batch[1], within), measure)
+    """With retries a slot that is given up misses each caller several times."""
+    queue, agents = batch
+    found = queue.performance(agents, within)
+    return getattr(found, measure) * queue.attempts(found.abandonment)
