@@ -70,7 +70,7 @@ class Workbook:
 
     def add_grid(self, figure: _Figure, table: pl.DataFrame, slot: float, named: bool) -> None:
         """A sheet with one block of rows a series or group, which is `named` in a first column. `slot` is in hours."""
-        owner, dated = table.columns[0], "date" in table.columns and table["date"].count()
+        owner, dated = _owner(table), "date" in table.columns and table["date"].count()
         sheet, across = self._book.add_worksheet(figure.sheet), "date" if dated else "day"
         days = {day: place for place, day in enumerate(_days_in_order(table, across), 1 + named)}
         for place, heading in enumerate([owner] * named + ["start"]):
@@ -116,7 +116,7 @@ def plan_workbook(plan: Plan) -> bytes:
     book, table = Workbook(), _largest(plan)
     for figure in _FIGURES:
         if figure.column in table and (figure.column != "scheduled" or (table["scheduled"] != table["agents"]).any()):
-            book.add_grid(figure, table, plan.forecast.grid.slot, named=len(plan.agents) > 1)
+            book.add_grid(figure, table, plan.forecast.grid.slot, named="group" in table or len(plan.totals) > 1)
     book.add_table("Totals", plan.totals)
     if isinstance(plan, GroupPlan):
         book.add_table("Groups", plan.groups)
@@ -129,13 +129,18 @@ def plan_workbook(plan: Plan) -> bytes:
 
 def _largest(plan: Plan) -> pl.DataFrame:
     """The plan's table, or as many of the series or groups with the most hours as a sheet holds."""
-    most, owner = max(MOST_CELLS // plan.agents[0].size, 1), plan.table.columns[0]
+    most, owner = max(MOST_CELLS // plan.agents[0].size, 1), _owner(plan.table)
     totals, owners = (plan.groups, "groups") if isinstance(plan, GroupPlan) else (plan.totals, "series")
     if len(totals) <= most:
         return plan.table
     notices.inform(f"plan.xlsx shows the {most:,} {owners} with the most hours; plan.csv has all {len(totals):,}.")
     largest = totals.sort("agent_hours", descending=True, nulls_last=True, maintain_order=True)[owner][:most]
     return plan.table.filter(pl.col(owner).is_in(largest.implode()))
+
+
+def _owner(table: pl.DataFrame) -> str:
+    """The column that says whose agents a plan's row has."""
+    return "series" if "series" in table.columns else "group"
 
 
 def _days_in_order(table: pl.DataFrame, across: str) -> list[Any]:

@@ -46,7 +46,7 @@ class Misses(NamedTuple):
         own = np.arange(classes.size).reshape(classes.shape)
         arrived = self.arrived.sum(0)
         fitted = self.by(classes)[:, classes]
-        for labels in (own % own.shape[1], own // own.shape[1], own):
+        for labels in (own % classes.shape[1], own // classes.shape[1], own):
             fitted = fitted * self._effects(fitted, labels)[:, labels]
         due = self.by(classes) * _sums(arrived, classes)
         return fitted * ratio(due, _sums(arrived * fitted, classes), 1)[:, classes]

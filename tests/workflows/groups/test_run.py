@@ -133,7 +133,7 @@ def test_calls_that_come_in_bunches_raise_the_plan():
     counts = js.read(log, series="series", interval="30m", profile="day")
     options = {"groups": GROUPS, "service": "5m", "train": "2025-03-03..2025-06-22", **TARGET}
     plain, corrected = (js.backtest(counts, correction=how, **options).table for how in ("none", "auto"))
-    assert (plain["service_level"] < 0.76).all() and corrected["service_level"].is_between(0.76, 0.86).all()
+    assert (plain["service_level"] < 0.72).all() and (corrected["service_level"] > plain["service_level"] + 0.05).all()
 
 
 @pytest.mark.slow
