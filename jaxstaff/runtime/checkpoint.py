@@ -68,7 +68,6 @@ class Checkpoint:
                 yield place, frames
         if done:
             notices.inform(f"Resuming from {self.folder}: {done:,} of {parts:,} parts are done.")
-        return done
 
     def keep(self, place: int, frames: dict[str, pl.DataFrame]) -> None:
         """Store a part, whole or not at all."""

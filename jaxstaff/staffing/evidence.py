@@ -27,15 +27,15 @@ _STRETCHES = 12
 _REACH = 0.8
 _MOST_STRETCH = 2.0
 # One day counts for at most this share of the misses that are due, or this many days' worth of them.
-_DAY_SHARE, _DAY_WORTH = 0.25, 5.0
+DAY_SHARE, DAY_WORTH = 0.25, 5.0
 # One day's volume counts for at most this multiple of its forecast.
-_MOST_SURGE = 2.0
+MOST_SURGE = 2.0
 # The formulas are given the weight of this many days.
-_PRIOR_DAYS = 14.0
+PRIOR_DAYS = 14.0
 # The allowance for the correction's own error, in hedges over the root of the days.
 _MARGIN = 0.45
 # On the model's own days, chance explains a gap of this many deviations, or this many over the root of the days.
-_LEAST_GAP, _CHANCE_GAP = 0.12, 1.5
+_LEAST_GAP, CHANCE_GAP = 0.12, 1.5
 # The delay probability at which the curves are compared when no target limits the waiting.
 _STAND_IN_DELAY = 0.2
 _SHARES = ("delay_probability", "late")
@@ -94,13 +94,13 @@ def corrected(demand: Demand, evidence: Evidence, targets: Targets) -> Demand:
     gap = _gap(found, weights, days)
     if evidence.rates is None:
         # The error of a quantile grows as it moves into the tail.
-        chance = _CHANCE_GAP * (1 + 0.3 * found.hedges.mean() ** 2) / jnp.sqrt(jnp.maximum(days, _TINY))
+        chance = CHANCE_GAP * (1 + 0.3 * found.hedges.mean() ** 2) / jnp.sqrt(jnp.maximum(days, _TINY))
         least = jnp.maximum(_LEAST_GAP, chance)
         share, margin, bias = jnp.clip(jnp.abs(gap.at_target) / least - 1, 0, 1), jnp.zeros_like(days), 0 * days
     else:
-        share, bias = days / (days + _PRIOR_DAYS), jnp.maximum(_volume(found, weights) - 1, 0)
+        share, bias = days / (days + PRIOR_DAYS), jnp.maximum(_volume(found, weights) - 1, 0)
         # A hedge that is estimated too low costs more service than one as much too high gains.
-        margin = _MARGIN * found.hedges.mean() / jnp.sqrt(days + _PRIOR_DAYS)
+        margin = _MARGIN * found.hedges.mean() / jnp.sqrt(days + PRIOR_DAYS)
     share = jnp.where(weights @ found.arrived > 0, share, 0)
     stretch = 1 + share * (gap.stretch - 1)
     shift = share * (gap.at_target + margin) - (stretch - 1) * gap.hedge
@@ -190,10 +190,10 @@ class _Gap(NamedTuple):
 
 def _gap(found: _Curves, weights: Float[Array, " days"], days: Array) -> _Gap:
     # A storm cannot be staffed for, and must not set the hedge of the calm weeks after it.
-    counted = weights * jnp.minimum(_MOST_SURGE * found.expected / jnp.maximum(found.arrived, _TINY), 1)
+    counted = weights * jnp.minimum(MOST_SURGE * found.expected / jnp.maximum(found.arrived, _TINY), 1)
     total = jnp.maximum(counted @ found.arrived, _TINY)
     due = total * jnp.maximum(found.promised, 1)
-    most = due * jnp.maximum(_DAY_SHARE, _DAY_WORTH / jnp.maximum(days, _TINY))
+    most = due * jnp.maximum(DAY_SHARE, DAY_WORTH / jnp.maximum(days, _TINY))
     missed = jnp.minimum(found.missed * counted[None, None], most[..., None] * jnp.maximum(weights, 1)[None, None])
     promised, delivered = (
         jnp.log(jnp.maximum(ratios.max(0), _TINY)) for ratios in (found.promised, missed.sum(2) / total)
@@ -213,5 +213,5 @@ def _gap(found: _Curves, weights: Float[Array, " days"], days: Array) -> _Gap:
 
 def _volume(found: _Curves, weights: Float[Array, " days"]) -> Array:
     """The real arrivals over the foreseen."""
-    bounded = jnp.clip(found.arrived, found.expected / _MOST_SURGE, found.expected * _MOST_SURGE)
+    bounded = jnp.clip(found.arrived, found.expected / MOST_SURGE, found.expected * MOST_SURGE)
     return weights @ bounded / jnp.maximum(weights @ found.expected, _TINY)

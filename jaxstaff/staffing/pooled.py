@@ -9,7 +9,7 @@ from jaxstaff.staffing.inversion import mixed_queue
 from jaxstaff.staffing.rounding import staffed
 
 # No slot is rounded down to a measure above this multiple of its limit.
-_WORST_SLOT = 1.5
+WORST_SLOT = 1.5
 
 
 def is_pooled(demand: Demand) -> bool:
@@ -34,7 +34,7 @@ def pooled(demand: Demand, agents: Slots, targets: Targets, least: Real = 1) -> 
     queue, down = mixed_queue(demand), staffed(up - 1, demand.is_open, least)
     both = jax.lax.map(lambda whole: queue.performance(whole, targets.within), jnp.stack([up, down]))
     above, below = jnp.stack([getattr(both, name) / limit for name, limit in targets.limits.items()], 1)
-    allowed = (down < up) & (below <= _WORST_SLOT).all(0)
+    allowed = (down < up) & (below <= WORST_SLOT).all(0)
     if demand.patience is None:
         allowed &= down > queue.load
     if targets.max_occupancy is not None:

@@ -29,7 +29,7 @@ from jaxstaff.workflows.forecast.dated import dated, whole
 from jaxstaff.workflows.forecast.hindcast import Hindcast
 from jaxstaff.workflows.forecast.horizon import Extent, Horizon
 from jaxstaff.workflows.forecast.result import Forecast
-from jaxstaff.workflows.forecast.special import SpecialDays
+from jaxstaff.workflows.forecast.special import SpecialDays, reading_options
 from jaxstaff.workflows.forecast.special_ahead import warn_of_unseen
 from jaxstaff.workflows.forecast.window import Room, Window
 from jaxstaff.workflows.options.idle import idle
@@ -51,10 +51,7 @@ def forecast_ahead(data: Any, options: Mapping[str, Any], execution: Execution) 
         if storage.folder_of(data):
             data = load(data)
         idle(options, ["profile"], "on a dated forecast, which always tells the weekdays apart")
-        # These describe the days, and so apply to a history that is read already.
-        described = ("holidays", "date_order") if options.get("events") is not None else ("holidays",)
-        if isinstance(data, Counts | Fit):
-            options = {name: value for name, value in options.items() if name not in described}
+        options = reading_options(data, options)
         history, parts, extent = _opened(data, options, execution)
         if history is not None:
             special = special.beside(history)

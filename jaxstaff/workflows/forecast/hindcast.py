@@ -1,6 +1,7 @@
 """How a dated forecast's method did on the last weeks of its own history."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -44,5 +45,7 @@ class Hindcast:
 
     def select(self, rows: slice) -> "Hindcast":
         """Some of the series."""
-        arrays = {name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray | Shelved)}
+        arrays: dict[str, Any] = {
+            name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray | Shelved)
+        }
         return Hindcast(self.grid, self.lead, **arrays)

@@ -16,6 +16,7 @@ from jaxstaff.tables.calendars import Dates
 from jaxstaff.tables.counts import Counts
 from jaxstaff.tables.events import Event, read_events
 from jaxstaff.tables.holidays import public_holidays
+from jaxstaff.workflows.fit.result import Fit
 
 MOST_NAMES = 64
 
@@ -97,3 +98,11 @@ def marks(events: Sequence[Event], dates: Dates, origin: date, columns: int) -> 
     for event in events:
         marked[(event.date - first).days, column[event.name]] = True
     return marked
+
+
+def reading_options(data: Any, options: Mapping[str, Any]) -> Mapping[str, Any]:
+    """`options`, without those that `SpecialDays` has taken if `data` is read already and would refuse them."""
+    if not isinstance(data, Counts | Fit):
+        return options
+    taken = ("holidays", "date_order") if options.get("events") is not None else ("holidays",)
+    return {name: value for name, value in options.items() if name not in taken}

@@ -137,7 +137,7 @@ class Window:
 
         if self.local.precision == "float64":
             return run(np.arange(count), single=False)
-        return by_precision(run, ~(self.counts.values > _MOST_SINGLE_COUNT).any((1, 2)))
+        return by_precision(run, np.asarray(~(self.counts.values > _MOST_SINGLE_COUNT).any((1, 2))))
 
 
 def _each(batch: tuple[Any, ...], *shared: Any, function: Callable[..., Any]) -> Any:

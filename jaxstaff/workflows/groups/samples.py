@@ -10,14 +10,13 @@ from scipy.special import ndtri
 from jaxstaff.simulation.centre_tally import CentreTally
 from jaxstaff.simulation.joint import JointDays
 from jaxstaff.simulation.streams import Stream
+from jaxstaff.staffing.evidence import MOST_SURGE
 from jaxstaff.workflows.base.arrays import Floats, ratio
 from jaxstaff.workflows.groups.skills import Skills
+from jaxstaff.workflows.plan.records import HALF_LIFE
 from jaxstaff.workflows.simulator.correlation import model_variance
 from jaxstaff.workflows.simulator.groups import GroupSimulator
 
-# As in `staffing.evidence` and `plan.records`: a past forecast's weight halves in this many days, and a day's volume
-# counts for at most this multiple of its forecast.
-_HALF_LIFE, _MOST_SURGE = 28, 2.0
 # A past day is used if this share of every type's expected arrivals is known.
 _KNOWN = 0.9
 # Each sample has this many numbers for its paths.
@@ -85,9 +84,9 @@ def from_past(
     if not usable.any():
         return None
     periodic, count = simulator.serving.demands[0].periodic, len(usable)
-    weights = usable * (1.0 if periodic else 0.5 ** (np.arange(count)[::-1] / _HALF_LIFE))
+    weights = usable * (1.0 if periodic else 0.5 ** (np.arange(count)[::-1] / HALF_LIFE))
     residuals = np.nan_to_num(past.residuals)
-    residuals *= np.minimum(ratio((_MOST_SURGE - 1) * foreseen, residuals.sum(2), 1), 1)[..., None]
+    residuals *= np.minimum(ratio((MOST_SURGE - 1) * foreseen, residuals.sum(2), 1), 1)[..., None]
     scores = ratio(residuals, np.sqrt(past.expected + past.expected**2 * simulator.past_variance), 0)
     busyness = ratio(np.maximum(residuals.sum(0), 0) ** 2, past.expected.sum(0), 0).sum(1)
     order, cycle = np.argsort(busyness, kind="stable"), simulator.cycle

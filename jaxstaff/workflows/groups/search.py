@@ -12,6 +12,7 @@ import numpy as np
 
 from jaxstaff.simulation.centre_tally import CentreTally
 from jaxstaff.simulation.joint import JointDays
+from jaxstaff.staffing.evidence import CHANCE_GAP, DAY_SHARE, DAY_WORTH, PRIOR_DAYS
 from jaxstaff.workflows.base.arrays import Floats, ratio
 from jaxstaff.workflows.groups.samples import Sample, drawn, from_past, relative_variance, rounded
 from jaxstaff.workflows.groups.skills import Skills
@@ -34,10 +35,8 @@ _LEAST_SLOPE = 0.05
 # The strain of a goal that has no arrivals.
 _MET = -1e3
 _MOST_CONFIRMATIONS = 6
-# As in `staffing.evidence`: the days that the model is worth, and the most of the misses that one day counts for.
-_PRIOR_DAYS, _DAY_SHARE, _DAY_WORTH = 14.0, 0.25, 5.0
-# On the days that a model was fitted to, chance explains a gap of this much strain, or this many standard errors.
-_LEAST_GAP, _CHANCE_GAP = 0.2, 1.5
+# On a model's own days, chance explains a gap in the strain of this much at least.
+_LEAST_GAP = 0.2
 
 
 class Found(NamedTuple):
@@ -161,9 +160,9 @@ class Search:
         real, modelled = _capped(self._misses(past[0], self.agents), days), _capped(modelled, days)
         usual = modelled.overall()
         gap = np.maximum(strain(real.overall()) - strain(usual), 0)
-        share = np.full_like(gap, days / (days + _PRIOR_DAYS))
+        share = np.full_like(gap, days / (days + PRIOR_DAYS))
         if self.simulator.serving.demands[0].periodic:
-            chance = strain(usual + _CHANCE_GAP * modelled.deviation() / np.sqrt(days)) - strain(usual)
+            chance = strain(usual + CHANCE_GAP * modelled.deviation() / np.sqrt(days)) - strain(usual)
             share = np.clip(gap / np.maximum(chance, _LEAST_GAP) - 1, 0, 1)
         self.goals = replace(self.goals, shift=share * gap)
 
@@ -200,4 +199,4 @@ class Search:
 def _capped(misses: Misses, days: float) -> Misses:
     """The misses by day, among which a storm that cannot be staffed for counts no more than a bad day."""
     missed, arrived = misses.missed.sum(3, keepdims=True), misses.arrived.sum(3, keepdims=True)
-    return Misses(np.minimum(missed, max(_DAY_WORTH, _DAY_SHARE * days) * arrived), arrived)
+    return Misses(np.minimum(missed, max(DAY_WORTH, DAY_SHARE * days) * arrived), arrived)

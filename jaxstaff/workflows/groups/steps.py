@@ -4,13 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jaxstaff.staffing.pooled import WORST_SLOT
 from jaxstaff.workflows.base.arrays import Floats, ratio
 from jaxstaff.workflows.groups.skills import Mask, Skills
 from jaxstaff.workflows.groups.strain import Goals
 
 _MOST_TURNS, _SETTLED = 1000, 1e-3
-# No slot is left with a measure above this multiple of its limit, as in `staffing.pooled`.
-_WORST_SLOT = 1.5
 
 
 def cheapest_step(strain: Floats, slopes: Floats, costs: Floats, stiffness: float, low: Floats, high: Floats) -> Floats:
@@ -64,7 +63,7 @@ class Whole:
         """Add the agents who mend the most for their cost, until each day meets the aim and no slot is far off."""
         while True:
             now, after = self.goals.ratios(self.strain), self.goals.ratios(self.strain[:, None] + self.slopes)
-            far = (now > _WORST_SLOT) & (self.arrivals > 0)
+            far = (now > WORST_SLOT) & (self.arrivals > 0)
             short = np.where(np.any(far, (0, 2), keepdims=True), far, self._slack(now)[..., None] < 0)
             gain = ((short * self.arrivals)[:, None] * (now[:, None] - after)).sum(0) * self.skills.useful
             if not self._change(np.where(gain > 0, gain / self.skills.costs[:, None, None], -np.inf), 1):
@@ -77,7 +76,7 @@ class Whole:
             now, after = self.goals.ratios(self.strain), self.goals.ratios(self.strain[:, None] - self.slopes)
             after = np.where(self.arrivals[:, None] > 0, after, 0)
             spent = self.arrivals[:, None] * (after - now[:, None])
-            allowed = untouched & (self.agents > 0) & ~self._needed() & (after <= _WORST_SLOT).all(0)
+            allowed = untouched & (self.agents > 0) & ~self._needed() & (after <= WORST_SLOT).all(0)
             allowed &= (spent <= self._slack(now)[:, None, :, None]).all(0)
             before = self.agents.copy()
             if not self._change(np.where(allowed, skills.costs[:, None, None] / after.max(0).clip(1e-9), -np.inf), -1):

@@ -15,7 +15,7 @@ from jaxstaff.workflows.forecast.result import Forecast
 # do not follow the history's length.
 _WEEKDAY_SAMPLE, _DAY_SAMPLE = 9, 63
 # A dated plan is checked on this many past days, whose weight halves in this many.
-_PAST_DAYS, _HALF_LIFE = 112, 28
+_PAST_DAYS, HALF_LIFE = 112, 28
 # Bunching is measured on parts of at least this many seconds.
 _SHORTEST_PART = 300
 
@@ -54,7 +54,7 @@ def dated_evidence(past: Hindcast, bunching: Bunching) -> Evidence:
 
     counts, rates = last(past.counts), np.nan_to_num(last(past.expected)) / past.grid.slot
     variance = np.broadcast_to(np.nan_to_num(last(past.rate_variance))[..., None], rates.shape)
-    weights = np.broadcast_to(0.5 ** (np.arange(_PAST_DAYS)[::-1] / _HALF_LIFE), rates.shape[:2])
+    weights = np.broadcast_to(0.5 ** (np.arange(_PAST_DAYS)[::-1] / HALF_LIFE), rates.shape[:2])
     return Evidence(counts, weights, bunching, rates, variance)  # type: ignore[arg-type]
 
 
