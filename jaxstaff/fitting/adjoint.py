@@ -12,8 +12,8 @@ from jaxtyping import Array, Float
 from jaxstaff.fitting.blocks import Blocks
 from jaxstaff.fitting.coordinates import Point, Terms, terms
 from jaxstaff.fitting.residuals import Residuals
+from jaxstaff.numerics.elementary import fast_log
 from jaxstaff.numerics.pytree import Carry
-from jaxstaff.numerics.special import fast_log
 
 Lanes = Float[Array, "slots lanes"]
 

@@ -19,9 +19,9 @@ from jaxtyping import Array, Float
 from jaxstaff.fitting.coordinates import Point, Terms, relative_variance, terms, terms_of
 from jaxstaff.fitting.residuals import Residuals, residuals
 from jaxstaff.models.taylor import TaylorModel
+from jaxstaff.numerics.elementary import fast_log
 from jaxstaff.numerics.lanes import whole_vectors
 from jaxstaff.numerics.pytree import Carry, Real
-from jaxstaff.numerics.special import fast_log
 
 _TRIANGLE = [(a, b) for a in range(3) for b in range(a, 3)]
 

@@ -12,10 +12,10 @@ from jaxstaff.fitting.residuals import Residuals, residuals
 from jaxstaff.fitting.status import Status, first_that_holds, screen
 from jaxstaff.models import MovingAverage
 from jaxstaff.numerics.compiling import native
+from jaxstaff.numerics.elementary import fast_log
 from jaxstaff.numerics.lanes import at, put
 from jaxstaff.numerics.platforms import for_cpu
 from jaxstaff.numerics.pytree import Carry
-from jaxstaff.numerics.special import fast_log
 
 
 def gains_of(data: Residuals, values: Float[Array, "profiles days slots"], lags: int, reml: bool) -> Gains:

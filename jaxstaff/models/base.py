@@ -9,8 +9,8 @@ from jax import lax
 from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Float
 
+from jaxstaff.numerics.elementary import log
 from jaxstaff.numerics.pytree import Real
-from jaxstaff.numerics.special import log
 
 
 class ArrivalModel(ABC):

@@ -7,9 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxstaff.numerics.compiling import is_quick
+from jaxstaff.numerics.elementary import expm1, fast_exp, log, log1p
 from jaxstaff.numerics.lanes import in_one_row
-from jaxstaff.numerics.platforms import in_lockstep
 from jaxstaff.numerics.pytree import Real
 from jaxstaff.numerics.quadrature import gauss_legendre, weighted_sum
 
@@ -39,79 +38,6 @@ def capped_exp(x: Array) -> Array:
 def normal_tail(x: Array) -> Array:
     """Φ(−x), at a third of the cost of `ndtr`."""
     return lax.erfc(x * math.sqrt(0.5)) / 2
-
-
-def _is_worth_writing_out(x: Array) -> bool:
-    """On a CPU, XLA's float64 logarithms and expm1 are a library call for each element, and arithmetic vectorises.
-
-    A GPU's own are fast, and its compiler takes minutes over the written-out ones.
-    """
-    return x.dtype == jnp.float64 and not is_quick() and not in_lockstep()
-
-
-def fast_log(x: Array) -> Array:
-    """log x for finite x > 0. Any other x gives a meaningless number."""
-    return _log(x) if _is_worth_writing_out(x) else jnp.log(x)
-
-
-def log(x: Array) -> Array:
-    """`jnp.log`, several times as fast on a CPU."""
-    return _checked_log(x) if _is_worth_writing_out(x) else jnp.log(x)
-
-
-def log1p(x: Array) -> Array:
-    """`jnp.log1p`, several times as fast on a CPU."""
-    return _log1p(x) if _is_worth_writing_out(x) else jnp.log1p(x)
-
-
-def expm1(x: Array) -> Array:
-    """`jnp.expm1`, several times as fast on a CPU."""
-    return _expm1(x) if _is_worth_writing_out(x) else jnp.expm1(x)
-
-
-@jax.jit
-def _log_series(x: Array, less_one: Array) -> Array:
-    """With x = 2ᵉm and m in [√½, √2), log m = 2 artanh((m − 1)/(m + 1)). `less_one` is x − 1, perhaps more exactly."""
-    bits = lax.bitcast_convert_type(x, jnp.int64)
-    exponent = (bits - 0x3FE6A09E667F3BCD) >> 52
-    m = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
-    t, series = jnp.where(exponent == 0, less_one, m - 1) / (m + 1), jnp.zeros_like(m)
-    for n in range(19, 0, -2):
-        series = 2 / n + t * t * series
-    return exponent.astype(jnp.int32).astype(jnp.float64) * math.log(2) + t * series
-
-
-def _with_limits(x: Array, logarithm: Array) -> Array:
-    return jnp.where(x > 0, jnp.where(x < jnp.inf, logarithm, jnp.inf), jnp.where(x == 0, -jnp.inf, jnp.nan))
-
-
-@jax.custom_jvp
-def _log(x: Array) -> Array:
-    return _log_series(x, x - 1)
-
-
-@jax.custom_jvp
-def _checked_log(x: Array) -> Array:
-    return _with_limits(x, _log_series(x, x - 1))
-
-
-@jax.custom_jvp
-def _log1p(x: Array) -> Array:
-    return _with_limits(1 + x, _log_series(1 + x, x))
-
-
-@jax.custom_jvp
-def _expm1(x: Array) -> Array:
-    series = jnp.zeros_like(x)
-    for n in range(13, 0, -1):
-        series = 1 / math.factorial(n) + x * series
-    return jnp.where(jnp.abs(x) < 0.35, x * series, jnp.exp(x) - 1)
-
-
-_log.defjvps(lambda move, _, x: move * (1 / x))
-_checked_log.defjvps(lambda move, _, x: move * (1 / x))
-_log1p.defjvps(lambda move, _, x: move * (1 / (1 + x)))
-_expm1.defjvps(lambda move, _, x: move * jnp.exp(x))
 
 
 @jax.jit
@@ -214,4 +140,4 @@ def _falling_side(shape: Array, x: Array, upper: Array) -> Array:
     end = lax.stop_gradient(end + (_DEPTH + shape * end - grown) / (grown + x - shape))
     nodes, weights = gauss_legendre(_NODES, x.dtype, leading=end.ndim)
     u = end[None] * nodes
-    return sign * end * weighted_sum(weights, jnp.exp(shape[None] * u - x[None] * expm1(u)))
+    return sign * end * weighted_sum(weights, fast_exp(shape[None] * u - x[None] * expm1(u)))

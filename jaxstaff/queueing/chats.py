@@ -17,9 +17,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxstaff.numerics.elementary import expm1, log, log1p
 from jaxstaff.numerics.pytree import Real
 from jaxstaff.numerics.quadrature import gauss_legendre, remaining_weights
-from jaxstaff.numerics.special import expm1, log, log1p, log_incomplete_gamma
+from jaxstaff.numerics.special import log_incomplete_gamma
 
 _NODES = 20
 # Fitted to the exact chain of least-busy routing, for 2 to 80 agents.

@@ -14,8 +14,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxstaff.numerics.elementary import expm1
 from jaxstaff.numerics.pytree import Real
-from jaxstaff.numerics.special import capped_exp, expm1, floats, log_incomplete_gamma
+from jaxstaff.numerics.special import capped_exp, floats, log_incomplete_gamma
 
 
 class Performance(NamedTuple):

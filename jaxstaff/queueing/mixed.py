@@ -8,10 +8,11 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxstaff.numerics.elementary import fast_exp, log1p
 from jaxstaff.numerics.lanes import in_one_row
 from jaxstaff.numerics.pytree import Real
 from jaxstaff.numerics.quadrature import gauss_legendre, remaining_weights, weighted_sum
-from jaxstaff.numerics.special import capped_exp, floats, log1p, log_incomplete_gamma, stirling_error
+from jaxstaff.numerics.special import capped_exp, floats, log_incomplete_gamma, stirling_error
 from jaxstaff.queueing.erlang import Performance, erlang_a
 
 _NODES = 28
@@ -115,7 +116,7 @@ def _waiting(s: Array, end: Array, at_end: Array, panel: Panel) -> Array:
     at a tenth of the cost of a quadrature for each.
     """
     s, end, at_end, x = s[None], end[None], at_end[None], jnp.minimum(panel.nodes, end[None])
-    d = jnp.exp(s * panel.logs - (x - end))
+    d = fast_exp(s * panel.logs - (x - end))
 
     def by_parts(x: Array) -> Array:
         # Four integrations by parts leave an integrand that is smooth at 0 however few the agents.
@@ -152,6 +153,6 @@ class GammaLoad:
         width, gap = end - start, (end - mean) / mean
         below = (width / end)[None] * (nodes - 1)
         logs = log1p(below)
-        density = jnp.exp((shape - 1)[None] * (logs - below) - (1 + shape * gap - tilt * end)[None] * below)
+        density = fast_exp((shape - 1)[None] * (logs - below) - (1 + shape * gap - tilt * end)[None] * below)
         panel = Panel(start[None] + width[None] * nodes, logs)
         return self.density(end) * width * weighted_sum(weights, density * function(panel))

@@ -12,9 +12,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float
 
+from jaxstaff.numerics.elementary import fast_log
 from jaxstaff.numerics.lanes import at, whole_vectors
 from jaxstaff.numerics.pytree import Carry, Real
-from jaxstaff.numerics.special import fast_log
 from jaxstaff.queueing.erlang import Performance
 
 # Past this many standard deviations of overload, everyone waits.

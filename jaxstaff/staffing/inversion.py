@@ -7,10 +7,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import ndtri
 
+from jaxstaff.numerics.elementary import log
 from jaxstaff.numerics.lanes import pick
 from jaxstaff.numerics.pytree import Carry, Real
 from jaxstaff.numerics.roots import search_root, through_root
-from jaxstaff.numerics.special import log, safe_sqrt
+from jaxstaff.numerics.special import safe_sqrt
 from jaxstaff.queueing import Performance, erlang_a, erlang_c, mixed_erlang
 from jaxstaff.queueing.chats import Chats
 from jaxstaff.queueing.contacts import Contacts, Returns, contact_erlang, contacts_late, mixed_contacts

@@ -5,9 +5,10 @@ import numpy as np
 from scipy import stats
 
 from jaxstaff.numerics import variates
+from jaxstaff.numerics.elementary import expm1, fast_exp, fast_log, log, log1p
 from jaxstaff.numerics.roots import falling_root
 from jaxstaff.numerics.small import box_step
-from jaxstaff.numerics.special import expm1, fast_log, log, log1p, log_incomplete_gamma, stirling_error
+from jaxstaff.numerics.special import log_incomplete_gamma, stirling_error
 
 
 def test_incomplete_gamma_matches_high_precision():
@@ -63,6 +64,16 @@ def test_the_vectorised_logarithm_is_the_librarys():
     value, slope = jax.jit(jax.vmap(jax.value_and_grad(fast_log)))(x)
     np.testing.assert_allclose(value, np.log(x), rtol=1e-15)
     np.testing.assert_allclose(slope, 1 / x, rtol=1e-15)
+
+
+def test_the_vectorised_exponentials_are_the_librarys_over_their_range():
+    x = np.concatenate([np.linspace(-708, 709, 20001), np.linspace(-2, 2, 4001)])
+    value, slope = jax.jit(jax.vmap(jax.value_and_grad(fast_exp)))(x)
+    np.testing.assert_allclose([value, slope], [np.exp(x)] * 2, rtol=1e-15)
+    np.testing.assert_allclose(jax.jit(expm1)(x), np.expm1(x), rtol=2e-15)
+    ends = np.array([-np.inf, -1e300, -800, np.nan])
+    np.testing.assert_array_equal(jax.jit(fast_exp)(ends), np.exp(ends))
+    np.testing.assert_array_equal(jax.jit(expm1)(ends), np.expm1(ends))
 
 
 def test_the_other_vectorised_functions_are_the_librarys_to_their_limits():
