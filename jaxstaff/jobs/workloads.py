@@ -31,6 +31,7 @@ _DAYS, _SLOTS = 56, 48
 # A named device keeps even these narrow jobs on the accelerator's path.
 _HERE: dict[str, Any] = {"device": "cpu"}
 _TARGET: dict[str, Any] = {"service": "5m", "delay": 0.1} | _HERE
+_SHIFTS = {"shift": [{"length": "8h", "every": "8h"}]}
 
 
 class _Centre:
@@ -80,7 +81,8 @@ def _rules(centre: _Centre) -> None:
 
 def _contacts(centre: _Centre) -> None:
     chats: dict[str, Any] = {"concurrency": 3, "slowdown": "1,1.25,1.6", "correction": "none"}
-    js.plan(centre.fit, patience="2m", retry=0.5, past_abandonment=0.1, **chats, **_TARGET)
+    plan = js.plan(centre.fit, patience="2m", retry=0.5, past_abandonment=0.1, **chats, **_TARGET)
+    js.schedule(plan, shifts=_SHIFTS, **_HERE)
 
 
 def _budget(centre: _Centre) -> None:
@@ -88,7 +90,7 @@ def _budget(centre: _Centre) -> None:
 
 
 def _schedule(centre: _Centre) -> None:
-    js.schedule(centre.plan, shifts={"shift": [{"length": "8h", "every": "8h"}]}, **_HERE)
+    js.schedule(centre.plan, shifts=_SHIFTS, **_HERE)
 
 
 def _simulate(centre: _Centre) -> None:

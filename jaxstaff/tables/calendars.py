@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from jaxstaff.common import notices
 from jaxstaff.common.errors import InputError
 from jaxstaff.tables import limits
+from jaxstaff.tables.account import plural
 from jaxstaff.tables.counts import weekdays
 from jaxstaff.tables.dates import read_dates
 from jaxstaff.tables.files.delimited import as_utf8
@@ -33,7 +34,7 @@ def kept_days(dates: Dates, options: ReadOptions) -> NDArray[np.bool_]:
     if options.to is not None:
         keep &= dates <= one_date(options.to, "--to")
     if options.exclude is not None:
-        keep &= ~_listed(dates, keep, _excluded(options.exclude, options.date_order), "--exclude")
+        keep &= ~_listed(dates, keep, _excluded(options.exclude, options.date_order), "--exclude left out")
     _check_some_left(dates, keep)
     return keep
 
@@ -41,14 +42,14 @@ def kept_days(dates: Dates, options: ReadOptions) -> NDArray[np.bool_]:
 def ordinary_days(dates: Dates, region: str) -> NDArray[np.bool_]:
     """Which of the ascending `dates` are not public holidays in `region`."""
     years = np.unique(dates.astype("datetime64[Y]").astype(int) + 1970)
-    keep = ~_listed(dates, np.ones(len(dates), bool), list(public_holidays(region, years)), "--holidays")
+    keep = ~_listed(dates, np.ones(len(dates), bool), list(public_holidays(region, years)), "--holidays set aside")
     _check_some_left(dates, keep)
     return keep
 
 
-def _listed(dates: Dates, among: NDArray[np.bool_], days: list[date], option: str) -> NDArray[np.bool_]:
+def _listed(dates: Dates, among: NDArray[np.bool_], days: list[date], done: str) -> NDArray[np.bool_]:
     hit = among & np.isin(dates, np.array(days, "datetime64[D]"))
-    notices.inform(f"{option} left out {hit.sum():,} days{': ' * bool(hit.any())}{notices.some(list(dates[hit]))}.")
+    notices.inform(f"{done} {plural(hit.sum(), 'day')}{': ' * bool(hit.any())}{notices.some(list(dates[hit]))}.")
     return hit
 
 
