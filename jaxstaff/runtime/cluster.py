@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from jaxstaff.common import notices, version
 from jaxstaff.common.errors import InputError
+from jaxstaff.runtime import interrupts
 
 R = TypeVar("R")
 
@@ -38,7 +39,8 @@ def results(work: Callable[[Any], R], parts: Mapping[int, Any], scheduler: Any) 
     with ExitStack() as stack:
         client = _client(stack, scheduler)
         try:
-            _check_scheduler(client)
+            with interrupts.deferred():
+                _check_scheduler(client)
             yield from _Dispatcher(client, work, parts).results()
         except distributed.KilledWorker:
             raise InputError(_DYING) from None
@@ -69,11 +71,13 @@ class _Dispatcher:
         if not self.client.nthreads():
             notices.inform("Waiting for a worker to join the cluster.")
         while self.waiting or self.running:
-            self._top_up()
+            with interrupts.deferred():
+                self._top_up()
             for future in self._finished():
                 place = self.running.pop(future).place
                 try:
-                    result = future.result()
+                    with interrupts.deferred():
+                        result = future.result()
                 except CancelledError:
                     # Its data, or its result, were on a worker that has died.
                     self._lost(place)

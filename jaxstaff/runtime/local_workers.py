@@ -2,9 +2,7 @@
 
 import logging
 import os
-import signal
 import sys
-import threading
 import traceback
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -14,6 +12,7 @@ from typing import Any
 import jax
 
 from jaxstaff.common.errors import InputError
+from jaxstaff.runtime import interrupts
 from jaxstaff.runtime.cluster import dask
 from jaxstaff.runtime.devices import Local
 
@@ -45,7 +44,7 @@ def local_cluster(count: int, gpus: tuple[str, ...] = ()) -> Iterator[Any]:
     with ExitStack() as stack:
         stack.enter_context(distributed.utils.silence_logging_cmgr(logging.CRITICAL + 1))
         try:
-            with _deaf_to_interrupts():
+            with interrupts.deaf():
                 cluster = stack.enter_context(distributed.SpecCluster(workers, scheduler))
         except (RuntimeError, AssertionError, OSError):
             raise InputError(
@@ -93,28 +92,3 @@ def leave_if_starting() -> None:
     for frame, _ in traceback.walk_stack(None):
         if frame.f_globals.get("__name__") == "__mp_main__" and frame.f_code.co_name == "<module>":
             sys.exit(1)
-
-
-@contextmanager
-def _deaf_to_interrupts() -> Iterator[None]:
-    """Threads and processes that are started in this block never hear Ctrl-C, since this process is to stop them.
-
-    It hears one only when the block ends: a cluster that is half started cannot be closed.
-    """
-    if not hasattr(signal, "pthread_sigmask") or threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    from multiprocessing import resource_tracker
-
-    # Started later, it would unblock the signal.
-    resource_tracker.ensure_running()
-    heard: list[int] = []
-    handler = signal.signal(signal.SIGINT, lambda number, _: heard.append(number))
-    blocked = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
-        signal.signal(signal.SIGINT, handler or signal.SIG_DFL)
-        if heard:
-            signal.raise_signal(signal.SIGINT)

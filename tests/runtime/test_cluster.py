@@ -250,9 +250,13 @@ def test_ctrl_c_is_one_line_and_the_run_resumes(data, undisturbed, tmp_path):
     code = "import signal, jaxstaff.cli; signal.signal(signal.SIGINT, signal.default_int_handler); jaxstaff.cli.main()"
     words = [sys.executable, "-c", code, "fit", data, "--workers", "1", *flags]
     with subprocess.Popen(words, stderr=subprocess.PIPE, text=True, start_new_session=True) as run:
-        when_under_way(tmp_path)
-        # A terminal signals the workers too.
-        os.killpg(run.pid, signal.SIGINT)
-        assert run.stderr.read() == "Interrupted. The same command will continue from the checkpoint.\n"
+        try:
+            when_under_way(tmp_path)
+            # A terminal signals the workers too.
+            os.killpg(run.pid, signal.SIGINT)
+            said = run.communicate(timeout=120)[1]
+        finally:
+            run.kill()
+    assert said == "Interrupted. The same command will continue from the checkpoint.\n"
     assert run.returncode == 130
     assert_frame_equal(js.fit(data, checkpoint=tmp_path, **OPTIONS).table, undisturbed.table)
