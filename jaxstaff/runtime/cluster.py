@@ -16,7 +16,7 @@ from jaxstaff.runtime import interrupts
 R = TypeVar("R")
 
 _CONNECT_SECONDS = 15
-_POLL_SECONDS = 1.0
+_POLL_SECONDS = 0.5
 # The parts in flight for each thread of a worker, and how often one may be lost.
 _AHEAD, _MOST_LOSSES = 2, 3
 # A question that needs only the standard library to ask.
@@ -37,11 +37,14 @@ def results(work: Callable[[Any], R], parts: Mapping[int, Any], scheduler: Any) 
     """Each part's place and result, as they finish. `scheduler` is an address, a cluster or a client."""
     distributed = dask()
     with ExitStack() as stack:
-        client = _client(stack, scheduler)
         try:
             with interrupts.deferred():
-                _check_scheduler(client)
-            yield from _Dispatcher(client, work, parts).results()
+                dispatcher = _Dispatcher(_client(stack, scheduler), work, parts)
+            while dispatcher.waiting or dispatcher.running:
+                with interrupts.deferred():
+                    finished = dispatcher.advance()
+                if finished is not None:
+                    yield finished
         except distributed.KilledWorker:
             raise InputError(_DYING) from None
         except (CancelledError, OSError) as error:
@@ -66,30 +69,31 @@ class _Dispatcher:
         self.running: dict[Any, _Sent] = {}
         self.losses: Counter[int] = Counter()
         self.checked: set[str] = set()
-
-    def results(self) -> Iterator[tuple[int, Any]]:
-        if not self.client.nthreads():
+        _check_scheduler(client)
+        if not client.nthreads():
             notices.inform("Waiting for a worker to join the cluster.")
-        while self.waiting or self.running:
-            with interrupts.deferred():
-                self._top_up()
-            for future in self._finished():
-                place = self.running.pop(future).place
-                try:
-                    with interrupts.deferred():
-                        result = future.result()
-                except CancelledError:
-                    # Its data, or its result, were on a worker that has died.
-                    self._lost(place)
-                else:
-                    yield place, result
 
-    def _finished(self) -> list[Any]:
-        """The futures that are done, after a short wait for one. New workers are noticed between the waits."""
+    def advance(self) -> tuple[int, Any] | None:
+        """A part's place and result, if one comes within a short wait. New workers are noticed between the waits."""
+        self._top_up()
+        if (future := self._finished()) is None:
+            return None
+        place = self.running.pop(future).place
+        try:
+            return place, future.result()
+        except CancelledError:
+            # Its data, or its result, were on a worker that has died.
+            self._lost(place)
+            return None
+
+    def _finished(self) -> Any:
         deadline = time.monotonic() + _POLL_SECONDS
-        while not (done := [future for future in self.running if future.done()]) and time.monotonic() < deadline:
+        while time.monotonic() < deadline:
+            for future in self.running:
+                if future.done():
+                    return future
             time.sleep(0.005)
-        return done
+        return None
 
     def _top_up(self) -> None:
         threads = self._workers()
@@ -143,6 +147,8 @@ def _client(stack: ExitStack, scheduler: Any) -> Any:
     if isinstance(scheduler, distributed.Client):
         return scheduler
     try:
-        return stack.enter_context(distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False))
+        client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"Cannot reach the Dask scheduler at {scheduler}: {error}") from None
+    stack.callback(interrupts.deferred()(client.close))
+    return client

@@ -8,8 +8,8 @@ from typing import Any
 
 
 @contextmanager
-def deferred() -> Iterator[None]:
-    """A first Ctrl-C takes effect when this block ends, and a second at once.
+def deferred(*, unless_repeated: bool = True) -> Iterator[None]:
+    """Ctrl-C takes effect when this block ends, or at once if it is pressed again and `unless_repeated` allows that.
 
     An interrupt can strike just as a thread takes a lock, which then stays taken. Inside a call of Dask's that stops
     its event loop for good, and closing the cluster never returns.
@@ -21,7 +21,7 @@ def deferred() -> Iterator[None]:
     held: list[tuple[Any, ...]] = []
 
     def hold(*heard: Any) -> None:
-        if held:
+        if held and unless_repeated:
             held.clear()
             usual(*heard)
         else:
@@ -49,13 +49,9 @@ def deaf() -> Iterator[None]:
 
     # Started later, it would unblock the signal.
     resource_tracker.ensure_running()
-    heard: list[int] = []
-    handler = signal.signal(signal.SIGINT, lambda number, _: heard.append(number))
-    blocked = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
-        signal.signal(signal.SIGINT, handler or signal.SIG_DFL)
-        if heard:
-            signal.raise_signal(signal.SIGINT)
+    with deferred(unless_repeated=False):
+        blocked = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        try:
+            yield
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, blocked)

@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from jaxstaff.runtime.interrupts import deferred
+from jaxstaff.runtime.interrupts import deaf, deferred
 
 
 @pytest.fixture(autouse=True)
@@ -21,6 +21,21 @@ def test_one_ctrl_c_waits_for_the_block_and_a_second_does_not(presses):
             signal.raise_signal(signal.SIGINT)
             done.append(step)
     assert done == [0]
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+@pytest.mark.skipif(not hasattr(signal, "pthread_sigmask"), reason="signals cannot be blocked here")
+def test_a_deaf_block_ends_however_often_ctrl_c_is_pressed():
+    done = []
+    with pytest.raises(KeyboardInterrupt), deaf():
+        for step in range(3):
+            # As when a thread that does not block the signal receives it.
+            signal.getsignal(signal.SIGINT)(signal.SIGINT, None)
+            done.append(step)
+        with ThreadPoolExecutor(1) as pool:
+            done.append(signal.SIGINT in pool.submit(signal.pthread_sigmask, signal.SIG_BLOCK, ()).result())
+    assert done == [0, 1, 2, True]
+    assert signal.SIGINT not in signal.pthread_sigmask(signal.SIG_BLOCK, ())
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
