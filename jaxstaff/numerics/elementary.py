@@ -29,7 +29,7 @@ def fast_log(x: Array) -> Array:
 
 
 def fast_exp(x: Array) -> Array:
-    """eˣ, held at e⁷⁰⁹. XLA repeats it for each use of the result, so it gains only where there are few."""
+    """eˣ for x up to 709. XLA repeats it for each use of the result, so it gains only where there are few."""
     return _exp(x) if _is_worth_writing_out(x) else jnp.exp(x)
 
 
@@ -110,12 +110,7 @@ def _exp(x: Array) -> Array:
     return scale * rest + scale
 
 
-@_exp.defjvp
-def _exp_moves(point: tuple[Array], move: tuple[Array]) -> tuple[Array, Array]:
-    value = _exp(*point)
-    return value, value * move[0]
-
-
+_exp.defjvps(lambda move, value, _: move * value)
 _log.defjvps(lambda move, _, x: move * (1 / x))
 _checked_log.defjvps(lambda move, _, x: move * (1 / x))
 _log1p.defjvps(lambda move, _, x: move * (1 / (1 + x)))
