@@ -96,7 +96,7 @@ def simulate(data: Any, **options: Unpack[SimulateOptions]) -> Simulation:
     elif staff is not None:
         raise InputError("Give either a staffing to simulate or --shifts to cover the plan with, not both.")
     if groups is not None:
-        forecast = forecast_for(groups, data, options, execution)
+        forecast = forecast_for(groups, data, options, setting, execution)
         staffed = as_groups(forecast, groups, groups.serving(forecast.series), forecast.rates * forecast.listed)
         agents = _of_groups(plan, groups) if staff is None else read_staff(staff, staffed, "group")
         own: dict[str, Any] = {

@@ -13,6 +13,7 @@ from jaxstaff.common.errors import InputError
 from jaxstaff.models import Empirical
 from jaxstaff.queueing.chats import Chats
 from jaxstaff.staffing.demand import Demand
+from jaxstaff.tables.counts import Counts
 from jaxstaff.workflows.base.arrays import Floats, ratio
 from jaxstaff.workflows.fit.models import batch_of_models, choice_of_models, family_key
 from jaxstaff.workflows.forecast.contacts import retried_of, warn_of_assumptions
@@ -148,13 +149,23 @@ def _mean_service(forecast: Forecast, setting: Setting, logged: Floats) -> tuple
     return mean, np.nan_to_num(handle / mean[:, None, None], nan=1)
 
 
+def check_service(history: Counts, setting: Setting) -> None:
+    """Refuse a setting that leaves the service time to a history without any, before that is fitted or forecast."""
+    logged = history._log is not None and not np.isnan(history._log.service).all()
+    if np.isnan(setting.service.mean) and history._handle_time is None and not logged:
+        raise _needs_service("")
+
+
+def _needs_service(whose: str) -> InputError:
+    return InputError(f"The data give no handle time{whose}; give the mean with --service, such as --service 5m.")
+
+
 def _check(forecast: Forecast, setting: Setting, service: Floats, logged: Floats, patience: Floats) -> None:
     def names(which: NDArray[np.bool_]) -> str:
         return notices.some([forecast.series[row] for row in np.flatnonzero(forecast.fitted & which)])
 
     if lacking := names(np.isnan(service)):
-        whose = f" for series {lacking}" if len(forecast.series) > 1 else ""
-        raise InputError(f"The data give no handle time{whose}; give the mean with --service, such as --service 5m.")
+        raise _needs_service(f" for series {lacking}" if len(forecast.series) > 1 else "")
     if setting.service_from == "log" and names(np.isnan(logged)):
         raise InputError(
             "--service-dist empirical needs a call log with durations, or empirical:FILE with one duration a line."

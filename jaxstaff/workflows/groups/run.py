@@ -10,6 +10,8 @@ import polars as pl
 from jaxstaff.common import notices
 from jaxstaff.options.catalogue import DEFAULT_RULE
 from jaxstaff.runtime.parts import Execution
+from jaxstaff.tables.counts import Counts
+from jaxstaff.workflows.forecast.demands import check_service
 from jaxstaff.workflows.forecast.result import Forecast
 from jaxstaff.workflows.forecast.source import forecast_of
 from jaxstaff.workflows.groups.result import GroupPlan
@@ -27,7 +29,7 @@ def any_plan_for(data: Any, options: Mapping[str, Any], *, also_read: Collection
     with notices.collecting() as heard:
         execution, setting = Execution.of(options), Setting.of(options)
         check_for_groups(options, setting)
-        result = plan_groups(forecast_for(groups, data, options, execution), setting, groups, execution)
+        result = plan_groups(forecast_for(groups, data, options, setting, execution), setting, groups, execution)
         remark_on_history(result.separate)
         if corrected := result.totals.filter("corrected")["series"].to_list():
             notices.warn(
@@ -45,14 +47,17 @@ def check_for_groups(options: Mapping[str, Any], setting: Setting) -> None:
     warn_of_unread({**options, "patience_dist": None}, [DEFAULT_RULE], also_read=["seed", "calibration_days"])
 
 
-def forecast_for(groups: Groups, data: Any, options: Mapping[str, Any], execution: Execution) -> Forecast:
-    """The forecast of `data`. The groups are checked against its series as soon as those are read."""
+def forecast_for(
+    groups: Groups, data: Any, options: Mapping[str, Any], setting: Setting, execution: Execution
+) -> Forecast:
+    """The forecast of `data`. The groups and the service time are checked against it as soon as it is read."""
 
-    def check(history: Any) -> None:
+    def check(history: Counts) -> None:
         groups.serving(history.series)
+        check_service(history, setting)
 
     forecast = forecast_of(data, options, replace(execution, on_history=check))
-    check(forecast)
+    groups.serving(forecast.series)
     return forecast
 
 

@@ -18,6 +18,8 @@ from jaxstaff.runtime.devices import FEW, Local
 from jaxstaff.runtime.dry_run import compiling_ahead
 from jaxstaff.runtime.parts import Execution, Frames, joined
 from jaxstaff.runtime.precision import in_float64
+from jaxstaff.tables.counts import Counts
+from jaxstaff.workflows.forecast.demands import check_service
 from jaxstaff.workflows.forecast.result import Forecast
 from jaxstaff.workflows.forecast.source import forecast_of
 from jaxstaff.workflows.history.unusual import advice, unusual_days
@@ -55,6 +57,10 @@ def _planned(data: Any, options: Mapping[str, Any], setting: Setting, rule: str,
     # The dry run starts from the furthest that the real one has got: the history, then the forecast.
     reached: list[Any] = []
 
+    def on_history(history: Counts) -> None:
+        check_service(history, setting)
+        reached.append(history)
+
     def dry_run() -> None:
         if not reached or len(reached[-1].series) > FEW or rule_of(rule).simulated:
             return
@@ -64,7 +70,7 @@ def _planned(data: Any, options: Mapping[str, Any], setting: Setting, rule: str,
         plan_with(start, setting, rule, here)
 
     with compiling_ahead(dry_run):
-        reached.append(forecast_of(data, options, replace(execution, on_history=reached.append)))
+        reached.append(forecast_of(data, options, replace(execution, on_history=on_history)))
         return plan_with(reached[-1], setting, rule, execution)
 
 

@@ -60,6 +60,16 @@ def test_handle_times_by_slot_serve_as_the_service_time(history):
 
 
 @pytest.mark.parametrize(
+    "options", [{}, {"ahead": "1w"}, {"groups": {"group": [{"name": "all", "serves": ["calls"]}]}}]
+)
+def test_a_missing_service_time_is_refused_before_the_fit(history, tmp_path, options):
+    frame = long_frame(history).with_columns(series=pl.lit("calls"))
+    with pytest.raises(js.InputError, match="no handle time.*--service 5m"):
+        js.plan(frame, delay=0.05, checkpoint=tmp_path / "kept", **options)
+    assert not list(tmp_path.rglob("*.*"))
+
+
+@pytest.mark.parametrize(
     ("options", "cause"),
     [
         ({"service": 300, "delay": 0.05}, "needs a unit"),
