@@ -98,7 +98,7 @@ def kept(folder, name, method, counts, origins):
 
 def forecasts(jobs):
     with notices.holding():
-        return list(dated_in_turn(jobs, SpecialDays.of({}), FitMethod.of({}), Local()))
+        return list(dated_in_turn(jobs, SpecialDays.of({}).beside(jobs[0][0]), FitMethod.of({}), Local()))
 
 
 def before(counts, origin):

@@ -12,7 +12,7 @@ from jaxstaff.cli.gpus import confined
 from jaxstaff.common import units
 from jaxstaff.common.errors import InputError, choice
 from jaxstaff.options.declaration import Option, declared, group
-from jaxstaff.options.keywords import missing
+from jaxstaff.options.keywords import check_required
 
 Options = dict[str, Any]
 # Polars is slow to import, and `--help` does not need it.
@@ -71,9 +71,7 @@ def _entry(command: Command, known: set[str]) -> Callable[..., None]:
                 options = config.load(path, command.options, known, data=bool(command.data)) | options
             form = options.pop("format", None)
             form = form and choice(form, output.FORMATS, "--format")
-            for name, option in command.options.items():
-                if option.required and name not in options:
-                    raise InputError(missing(name, option))
+            check_required(command.options, options)
             with output.notices(quiet=options.pop("quiet", False)):
                 table = command.run(confined(options))
             output.show(table, form, command.brief)

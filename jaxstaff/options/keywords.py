@@ -1,7 +1,7 @@
 """Declared options as the keywords of a Python function."""
 
 import inspect
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from difflib import get_close_matches
 from functools import wraps
 from textwrap import fill
@@ -36,9 +36,7 @@ def takes_options(function: F) -> F:
         for name in given:
             if name not in spelled.parameters:
                 raise InputError(_unknown(function.__name__, name, spelled.parameters))
-        for name, option in options.items():
-            if option.required and given.get(name) is None:
-                raise InputError(missing(name, option))
+        check_required(options, given)
         return function(*args, **given)
 
     checked.__signature__ = spelled  # type: ignore[attr-defined]
@@ -46,9 +44,11 @@ def takes_options(function: F) -> F:
     return cast(F, checked)
 
 
-def missing(name: str, option: Option) -> str:
-    """What to say when a required option is not given."""
-    return f"This command needs {units.flag(name)}, such as {units.flag(name)} {option.value}."
+def check_required(options: Mapping[str, Option], given: Mapping[str, Any]) -> None:
+    """Refuse `given` if it lacks one of the `options` that is required."""
+    for name, option in options.items():
+        if option.required and given.get(name) is None:
+            raise InputError(f"This command needs {units.flag(name)}, such as {units.flag(name)} {option.value}.")
 
 
 def _unknown(function: str, name: str, known: Collection[str]) -> str:

@@ -1,7 +1,6 @@
 """The plans that a backtest would have published, fold by fold, for the days that it replays."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -74,15 +73,11 @@ def published(
     else:
         from jaxstaff.workflows.forecast.dated import dated_in_turn, whole
 
-        special, region, counts = special.beside(counts), counts._holidays, whole(counts)
+        special, counts = special.beside(counts), whole(counts)
         folds, dates = split.folds(counts), counts.dates
         assert dates is not None
         jobs = [
-            (
-                replace(counts._select(days=train), _holidays=region),
-                np.arange(dates[test][0], dates[test][-1] + ONE_DAY),
-            )
-            for train, test in folds
+            (counts._select(days=train), np.arange(dates[test][0], dates[test][-1] + ONE_DAY)) for train, test in folds
         ]
         forecasts = dated_in_turn(jobs, special, method, local)
     agents = {rule: np.full(counts.values.shape, np.nan) for rule in rules}

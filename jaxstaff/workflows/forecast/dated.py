@@ -40,9 +40,8 @@ def dated_in_turn(
     """The forecast of each job, made in this process with one set of compiled kernels.
 
     A job is a history of the same series, and the consecutive dates to forecast from it. A series that cannot be
-    forecast is not `fitted`, and has no rates.
+    forecast is not `fitted`, and has no rates. `special` is already `beside` the history.
     """
-    special = special.beside(jobs[0][0])
     extents = [Extent.of(whole(counts)) for counts, _ in jobs]
     room = Room.of([(extent, job[1]) for extent, job in zip(extents, jobs, strict=True)], jobs[0][0].series, special)
     for (counts, dates), extent in zip(jobs, extents, strict=True):
