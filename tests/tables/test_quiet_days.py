@@ -87,6 +87,24 @@ def test_open_sets_the_grid_and_leaves_out_what_falls_outside(read, as_counts):
     assert "outside the opening hours" in counts.notices[0]
 
 
+def test_open_gives_no_arrivals_to_the_hours_that_a_series_never_has(read):
+    def has_row(queue, day, hour):
+        return queue == "long" or (9 <= hour < (12 if day % 7 == 4 else 17) and (day, hour) != (1, 10))
+
+    rows = [
+        f"{queue},{MONDAY + day} {hour:02}:00,30"
+        for queue in ("long", "short")
+        for day in range(21)
+        for hour in range(8, 20)
+        if day % 7 < 5 and has_row(queue, day, hour)
+    ]
+    counts = read("\n".join(["queue,time,calls", *rows]), open="mon-fri 08:00-20:00")
+    short = counts.values[1]
+    assert short[0].tolist() == [0] + [30] * 8 + [0] * 3 and short[4].tolist() == [0] + [30] * 3 + [0] * 8
+    assert np.argwhere(np.isnan(counts.values)).tolist() == [[1, 1, 2]]
+    assert any("never have data for series short" in notice for notice in counts.notices)
+
+
 def test_a_shape_may_differ_by_day(read, tmp_path):
     (shape := tmp_path / "shape.csv").write_text("day;start;share\nmon-fri;09:00;25\nmon-fri;10:00;75\nSat;10:00;100\n")
     text = "date,calls,aht\n" + "".join(f"{MONDAY + day},100,300\n" for day in range(7))

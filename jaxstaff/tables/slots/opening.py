@@ -14,6 +14,7 @@ from jaxstaff.tables.calendars import weekday_numbers
 from jaxstaff.tables.counts import Counts, weekdays
 
 _MINUTES = 1440
+_FEWEST_DAYS = 3
 _HOURS = re.compile(r"(\d{1,2}(?::\d\d)?)\s*[-–]\s*(\d{1,2}(?::\d\d)?)")
 
 
@@ -66,6 +67,13 @@ def within_hours(counts: Counts, hours: Any) -> Counts:
         return result
 
     values = moved(counts.values, 0.0)
+    if (unlisted := _never_listed(values, counts) & ~closed & ~no_day[..., None]).any():
+        values[unlisted] = 0
+        names = notices.some([counts.series[row] for row in np.flatnonzero(unlisted.any((1, 2)))])
+        notices.warn(
+            f"Some times inside --open never have data for series {names}. They are taken to have no arrivals, "
+            "and get the least staff."
+        )
     if not np.nansum(values) > 0:
         raise InputError(f"No arrival falls within --open {hours}. If the times are in UTC, give --timezone.")
     if (outside := total - np.nansum(values)) >= 0.5:
@@ -78,3 +86,14 @@ def within_hours(counts: Counts, hours: Any) -> Counts:
         _parts=moved(counts._parts, 0.0),
         _open=slot_open,
     )
+
+
+def _never_listed(values: NDArray[np.floating], counts: Counts) -> NDArray[np.bool_]:
+    """The slots that a series lacks on all its days, or on all of one weekday, too often for a gap."""
+    assert counts.dates is not None
+    day = weekdays(counts.dates) if counts.profile == "weekday" else np.zeros(len(counts.dates), int)
+    found = np.zeros(values.shape, bool)
+    for alike in (day >= 0, *(day == own for own in np.unique(day))):
+        known = ~np.isnan(values[:, alike])
+        found[:, alike] |= (~known.any(1) & (known.any(2).sum(1, keepdims=True) >= _FEWEST_DAYS))[:, None]
+    return found
