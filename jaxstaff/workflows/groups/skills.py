@@ -35,14 +35,17 @@ class Skills:
     def useful(self) -> Mask:
         """Where a group may be staffed: it has an open type, and no other serves all those at no more cost.
 
-        Of two that are alike there, the one with fewer skills is kept, or else the first.
+        Of two that are alike there, the one with fewer skills is kept, or else the first. A group is also kept beside
+        one of its own cost whose further types have cheaper groups, since those overflow into that one.
         """
         own = self.serves[..., None, None] & self.is_open[None]
         useful, order = np.array(own.any(1)), np.lexsort((self.serves.sum(1), self.costs)).argsort()
         for group, other in np.ndindex(len(own), len(own)):
             if other != group and self.costs[other] <= self.costs[group]:
                 covers, more = (own[other] >= own[group]).all(0), (own[other] > own[group]).any(0)
-                useful[group] &= ~(covers & (more | (order[other] < order[group])))
+                overflow = (own[other] > own[group])[self.cheapest < self.costs[other]].any(0)
+                sheltered = overflow & (self.costs[other] == self.costs[group])
+                useful[group] &= ~(covers & ~sheltered & (more | (order[other] < order[group])))
         return useful
 
     @property

@@ -62,8 +62,10 @@ class Misses(NamedTuple):
         noise = ratio(np.maximum(scatter, usual), total**2, 0)
         weights = ratio(total, total.sum(1, keepdims=True), 0)
         signal = np.maximum((weights * ((factor - 1) ** 2 - noise)).sum(1, keepdims=True), 0)
-        # One label that stands out is believed although the others agree.
-        signal = np.maximum(signal, (factor - 1) ** 2 - 9 * noise)
+        # One label that stands out is believed although the others agree. A few calls that all miss show no scatter,
+        # so its noise is at least that of a count as large.
+        own_noise = np.maximum(noise, ratio(usual * factor, total**2, 0))
+        signal = np.maximum(signal, (factor - 1) ** 2 - 9 * own_noise)
         return np.maximum(1 + (factor - 1) * ratio(signal, signal + noise, 0), 0.02)
 
 
