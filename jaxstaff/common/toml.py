@@ -18,7 +18,9 @@ def read_toml(path: PathLike) -> dict[str, Any]:
     except OSError as error:
         raise InputError(f"Cannot read the config {path}: {error.strerror}.") from None
     except (tomllib.TOMLDecodeError, UnicodeError) as error:
-        raise InputError(f'{path} is not valid TOML: {error}. Text needs quotes: service = "5m".') from None
+        twice = str(error).startswith("Cannot declare")
+        hint = "A table that repeats needs [[double brackets]]" if twice else 'Text needs quotes: service = "5m"'
+        raise InputError(f"{path} is not valid TOML: {error}. {hint}.") from None
 
 
 def beside(config: PathLike, written: str) -> str:

@@ -34,7 +34,10 @@ def kept_days(dates: Dates, options: ReadOptions) -> NDArray[np.bool_]:
     if options.to is not None:
         keep &= dates <= one_date(options.to, "--to")
     if options.exclude is not None:
-        keep &= ~_listed(dates, keep, _excluded(options.exclude, options.date_order), "--exclude left out")
+        excluded = _excluded(options.exclude, options.date_order)
+        keep &= ~_listed(dates, keep, excluded, "--exclude left out")
+        if later := [day for day in excluded if np.datetime64(day) > dates[-1]]:
+            notices.inform(f"--exclude only drops days of the history, and does not close {notices.some(later)}.")
     _check_some_left(dates, keep)
     return keep
 

@@ -166,16 +166,16 @@ def _backtest(
         special.check_series(history.series)
     results = execution.run("Backtest", task, parts)
     fits = joined(results, "fits")
+    why = failures(fits, dated=special is not None)
     if not any("overall" in frames for frames in results):
         raise InputError(
             "No series could be backtested. "
-            f"{failures(fits) or 'The test days have no arrivals on the training days of the week.'}"
+            f"{why or 'The test days have no arrivals on the training days of the week.'}"
         )
     table = joined(results, "overall")
     if skipped := fits.join(table, on="series", how="anti")["series"].to_list():
         notices.warn(
-            f"{len(skipped):,} series have no fit or no test days, and are left out: {notices.some(skipped)}. "
-            f"{failures(fits)}"
+            f"{len(skipped):,} series have no fit or no test days, and are left out: {notices.some(skipped)}. {why}"
         )
     _warn_if_noisy(table.filter(rule=rules[0]), *goal)
     if groups is not None:

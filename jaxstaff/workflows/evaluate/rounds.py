@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from jaxstaff.common import units
+from jaxstaff.common.errors import InputError
 from jaxstaff.runtime.devices import Local
 from jaxstaff.tables.counts import ONE_DAY, Counts
 from jaxstaff.workflows.base.arrays import Floats
@@ -23,6 +24,7 @@ from jaxstaff.workflows.history.folds import Split
 from jaxstaff.workflows.options.groups import Groups
 from jaxstaff.workflows.options.setting import Setting
 from jaxstaff.workflows.plan.rules import whole_agents
+from jaxstaff.workflows.simulator.groups import call_types
 
 if TYPE_CHECKING:
     from jaxstaff.workflows.schedule.terms import Terms
@@ -107,6 +109,7 @@ def published(
                 agents[rule][row, planned[row]] = np.where(own[:, None] >= 0, staffed.agents[own], 0)
                 paid_hours[rule][row, planned[row]] = np.where(own >= 0, staffed.paid_hours[own], 0)
         if groups is not None and forecast.rates[series, day[when]].any():
+            _check_types(forecast, counts._select(days=fold.train))
             staff, days = group_staff(forecast, None, setting, groups, terms, local), planned.sum(0) > 0
             own = staff.forecast.grid.day_of(counts.dates, len(days))[days]
             shared[:, days] = np.where(own[:, None] >= 0, staff.agents[:, own], 0)
@@ -116,6 +119,15 @@ def published(
     alone = {row: own.select(row, row + 1, history=False) for row, own in latest.items()}
     statuses = forecast.models.select("series", "status", "best")
     return Published(counts, agents, paid_hours, rates, alone, statuses, (shared, shared_hours))
+
+
+def _check_types(forecast: Forecast, training: Counts) -> None:
+    """Refuse a fold in which a call type has no fit, and say which days it was trained on."""
+    try:
+        call_types(forecast)
+    except InputError as error:
+        end = "" if training.dates is None else f" up to {training.dates[-1]}"
+        raise InputError(f"On the training days{end}: {error} A later --test gives it more of them.") from None
 
 
 def on_test_days(forecast: Forecast, history: Counts, rates: Floats) -> Forecast:

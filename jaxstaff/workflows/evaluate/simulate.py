@@ -44,6 +44,9 @@ _ONLY_STAFF = [
     if name not in ("service_level", "arrivals")
 ]
 
+# The series whose overall service is also given in words.
+_SUMMARISED = 5
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Simulation(Result):
@@ -136,7 +139,7 @@ def _of_groups(plan: Plan | None, groups: Groups) -> NDArray[Any] | None:
 
 def _assembled(results: list[Frames]) -> Simulation:
     totals = joined(results, "totals")
-    for row in totals.head(5).iter_rows(named=True):
+    for row in totals.head(_SUMMARISED).iter_rows(named=True):
         if row["arrivals"]:
             notices.inform(
                 f"Overall in series {row['series']}: "
@@ -144,6 +147,8 @@ def _assembled(results: list[Frames]) -> Simulation:
                 f"to {row['delay_probability_high']:.1%}), the service level is {row['service_level']:.1%}, and "
                 f"{row['abandonment']:.1%} abandon."
             )
+    if len(totals) > _SUMMARISED:
+        notices.inform(f"Those are the first {_SUMMARISED} of {len(totals):,} series; --overall shows all.")
     return Simulation(joined(results, "slots"), (), totals, results[0].get("groups"))
 
 

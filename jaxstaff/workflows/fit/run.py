@@ -29,12 +29,16 @@ from jaxstaff.workflows.options.idle import idle
 
 _PART = 4096
 _LOW_COUNT = 5
-FAILURES = {
+_FAILURES = {
     "unconverged": "the optimiser did not converge; try --optimizer scoring and --precision float64",
     "empty": "there are no arrivals",
     "short": "there are too few days. A fit needs 3, or with weekday profiles two weekdays that repeat "
     "(--profile day needs fewer)",
     "invalid": "a count is negative or infinite",
+}
+_DATED_FAILURES = _FAILURES | {
+    "empty": "there are no arrivals in the last 26 weeks",
+    "short": "there is too little history. A dated forecast needs three weeks of it within the last 26",
 }
 
 
@@ -113,8 +117,9 @@ def _fit_part(part: HistoryPart, *, method: FitMethod, local: Local) -> Frames:
     return estimate(loaded(part), method, local)
 
 
-def failures(chosen: pl.DataFrame, reasons: Mapping[str, str] = FAILURES) -> str:
-    """Why the series without a best model failed, in the words that `reasons` has for each status."""
+def failures(chosen: pl.DataFrame, *, dated: bool = False) -> str:
+    """Why the series without a best model failed, in a fit or in a `dated` forecast."""
+    reasons = _DATED_FAILURES if dated else _FAILURES
     return " ".join(
         f"Status {status} ({notices.some(rows['series'].to_list())}): {reasons[status]}."
         for (status,), rows in chosen.filter(~pl.col("best")).group_by("status", maintain_order=True)

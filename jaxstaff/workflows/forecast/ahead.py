@@ -23,7 +23,7 @@ from jaxstaff.workflows.base.grid import Grid
 from jaxstaff.workflows.fit import storage
 from jaxstaff.workflows.fit.method import FitMethod
 from jaxstaff.workflows.fit.result import Fit, load
-from jaxstaff.workflows.fit.run import FAILURES, as_fit, failures, history_in_parts
+from jaxstaff.workflows.fit.run import as_fit, failures, history_in_parts
 from jaxstaff.workflows.forecast.about_mean import FEWEST_DAYS
 from jaxstaff.workflows.forecast.dated import dated, whole
 from jaxstaff.workflows.forecast.hindcast import Hindcast
@@ -36,10 +36,6 @@ from jaxstaff.workflows.options.idle import idle
 
 _PART = 1024
 _PAST_BY_SLOT = ("came", "foreseen")
-_FAILURES = FAILURES | {
-    "empty": "there are no arrivals in the last 26 weeks",
-    "short": "there is too little history. A dated forecast needs three weeks of it within the last 26",
-}
 
 
 def forecast_ahead(data: Any, options: Mapping[str, Any], execution: Execution) -> Forecast:
@@ -173,7 +169,7 @@ def _with_rows(forecast: Forecast, extent: Extent, closing: float) -> Forecast:
     rates[:, -1, forecast.grid.starts >= closing] = 0
     failed = forecast.models.filter(~pl.col("best"))
     if len(failed) == len(forecast.series):
-        raise InputError(f"No series could be forecast. {failures(failed, _FAILURES)}")
+        raise InputError(f"No series could be forecast. {failures(failed, dated=True)}")
     if not rates.any():
         raise InputError(f"No slot is open {forecast.grid.period} within --ahead. The history ends {extent}.")
     listed = np.where(forecast.fitted[:, None, None], rates > 0, rates.any(0, keepdims=True))
@@ -183,11 +179,11 @@ def _with_rows(forecast: Forecast, extent: Extent, closing: float) -> Forecast:
 def _remark(forecast: Forecast, extent: Extent, special: SpecialDays) -> None:
     if len(failed := forecast.models.filter(~pl.col("best"))):
         notices.warn(
-            f"{len(failed):,} of {len(forecast.series):,} series are not forecast. {failures(failed, _FAILURES)}"
+            f"{len(failed):,} of {len(forecast.series):,} series are not forecast. {failures(failed, dated=True)}"
         )
     if len(shut := np.flatnonzero(forecast.fitted & ~forecast.rates.any((1, 2)))):
         names = notices.some([forecast.series[row] for row in shut])
-        notices.warn(f"Series {names} has lately had no arrivals at these times, and is forecast as closed.")
+        notices.warn(f"These times are forecast as closed for series {names}, since they have lately had no arrivals.")
     assert forecast.special_days is not None
     warn_of_unseen(forecast.special_days)
     updated = " The rest of that day is updated from its slots so far." if extent.until else ""

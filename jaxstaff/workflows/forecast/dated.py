@@ -139,6 +139,6 @@ def _warn_of_stale(series: tuple[str, ...], recent: Floats, fitted: np.ndarray) 
     stale = np.flatnonzero(fitted & np.isnan(recent[:, -_STALE_DAYS:]).all((1, 2)))
     if len(stale):
         notices.warn(
-            f"Series {notices.some([series[row] for row in stale])} lacks the history's last {_STALE_DAYS} days, "
-            "and is forecast from its older ones."
+            f"The history's last {_STALE_DAYS} days are missing for series "
+            f"{notices.some([series[row] for row in stale])}, whose forecast comes from older ones."
         )

@@ -50,7 +50,7 @@ def _with_borrowed_rates(profiles: Profiles) -> dict[str, Floats]:
     quiet = [profiles.series[row] for row in np.flatnonzero(changed.any((1, 2)))]
     opened = given is None and (changed & (plain == 0)).any()
     notices.inform(
-        f"Series {notices.some(quiet)} has slots with few arrivals, whose rates borrow from other slots and weekdays."
+        f"In series {notices.some(quiet)}, slots with few arrivals borrow their rates from other slots and weekdays."
         + " Slots that may be empty by chance are staffed; --open gives the opening hours." * bool(opened)
     )
     return arrays | {"rates": rates, "observed": found.days}

@@ -85,10 +85,14 @@ def comparison(totals: pl.DataFrame, detail: str = "") -> str:
     hours, cost, separate_hours, separate_cost = totals.select(sums).row(0)
     costed = abs(cost - hours) + abs(separate_cost - separate_hours) > 1e-6 * hours
     saving = 1 - cost / separate_cost
+    loss = (
+        f"there is no saving, but {-saving:.1%} more to pay. A shared group must also carry the overflow of its other "
+        "series, so groups that serve one series each may cost less."
+    )
     return (
         f"{hours:,.1f} agent-hours{detail}{f', at a cost of {cost:,.1f}' * costed}. Separate queues take "
         f"{separate_hours:,.1f}{f' at a cost of {separate_cost:,.1f}' * costed}, so "
-        + (f"the saving is {saving:.1%}." if saving >= 0 else f"there is no saving, but {-saving:.1%} more to pay.")
+        + (f"the saving is {saving:.1%}." if saving >= 0 else loss)
     )
 
 

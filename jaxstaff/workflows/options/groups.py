@@ -17,7 +17,8 @@ from jaxstaff.tables.records import UNNAMED
 
 MOST_GROUPS, MOST_TYPES = 32, 32
 _KEYS = ("name", "serves", "cost")
-_EXAMPLE = '[[group]], then name = "bilingual" and serves = ["English", "Spanish"]'
+_SERVES = 'serves = ["English", "Spanish"]'
+_EXAMPLE = f'[[group]], then name = "bilingual" and {_SERVES}'
 _REFUSED = {
     "budget": "it spreads its hours by the formulas of separate queues",
     "max_occupancy": "calls try the groups in order, which keeps the first busy whatever its size",
@@ -61,6 +62,8 @@ class Groups:
         for group in self.members:
             for name in group.serves:
                 if name not in series:
+                    if "," in name and {part.strip() for part in name.split(",")} <= set(series):
+                        raise InputError(f"{self.title}: group {group.name!r} needs a list, like {_SERVES}.")
                     lowered = {known.lower(): known for known in series}
                     close = [lowered[match] for match in get_close_matches(name.lower(), lowered, n=1)]
                     raise InputError(
@@ -142,7 +145,7 @@ def _group(entry: Any) -> Group:
     listed = entry.get("serves", [])
     listed = listed if isinstance(listed, list | tuple) else [listed]
     if not listed or not all(isinstance(name, str | int) and not isinstance(name, bool) for name in listed):
-        raise InputError('serves must list one series or more, like serves = ["English", "Spanish"].')
+        raise InputError(f"serves must list one series or more, like {_SERVES}.")
     serves = tuple(map(str, listed))
     if twice := [name for name in serves if serves.count(name) > 1]:
         raise InputError(f"serves has {twice[0]!r} twice.")

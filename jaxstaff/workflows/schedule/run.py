@@ -108,6 +108,8 @@ def _of_requirements(options: Mapping[str, Any], terms: Terms) -> Schedule:
     interval = None if options.get("interval") is None else round(units.seconds(options["interval"], "--interval"))
     groups, with_shrinkage = groups_of(options), options.get("shrinkage") is not None
     requirements, are_groups = read_requirements(options["require"], interval, groups, with_shrinkage=with_shrinkage)
+    if are_groups and groups is None:
+        notices.warn("The table has agents by group, and all are costed alike. --groups gives each group's own cost.")
     costs = {} if groups is None else dict(zip(groups.names, groups.costs.tolist(), strict=True))
     parts = [BarePart(written_out(own, terms.shifts), costs.get(own.name, 1.0)) for own in requirements]
     return _of_parts(parts, None, terms, shrinkage, options, are_groups=are_groups)

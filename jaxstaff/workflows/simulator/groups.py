@@ -36,7 +36,8 @@ def call_types(forecast: Forecast) -> NDArray[np.intp]:
     """The series that have arrivals to serve. One that failed to fit is refused, since its work is not known."""
     failed = forecast.models.filter(~forecast.fitted & (forecast.models["status"] != "empty").to_numpy())
     if len(failed):
-        raise InputError(f"With --groups every series needs a fit, since they share agents. {failures(failed)}")
+        why = failures(failed, dated=not forecast.grid.periodic)
+        raise InputError(f"With --groups every series needs a fit, since they share agents. {why}")
     if not len(rows := np.flatnonzero(forecast.fitted & forecast.rates.any((1, 2)))):
         raise InputError("No series has any arrivals on the days to be staffed.")
     return rows

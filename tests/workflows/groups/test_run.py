@@ -83,6 +83,29 @@ def test_a_plan_for_groups_is_not_taken_for_one_of_series(plan):
         js.simulate(plan.separate, groups=GROUPS)
 
 
+def test_mistakes_in_the_groups_file_are_named(cli, tmp_path):
+    long_frame(languages()).write_csv(data := tmp_path / "calls.csv")
+    for written, cause in [
+        ('[[group]]\nname = "both"\nserves = "English, Spanish"', 'needs a list, like serves = ["English"'),
+        ('[group]\nname = "one"\n[group]\nname = "other"', "needs [[double brackets]]"),
+    ]:
+        (groups := tmp_path / "groups.toml").write_text(written)
+        assert cause in cli.error("plan", data, "--groups", groups, "--service", "5m", "--delay", 0.2)
+
+
+def test_a_schedule_says_when_it_lacks_the_groups_costs(plan):
+    schedule = js.schedule(require=plan.table.drop("scheduled"), shifts=SHIFTS)
+    assert any("--groups gives each group's own cost" in notice for notice in schedule.notices)
+
+
+@pytest.mark.slow
+def test_a_type_that_starts_late_is_refused_with_the_days_that_it_lacks():
+    history = languages(63)
+    history.values[1, :35] = np.nan
+    with pytest.raises(js.InputError, match=r"up to 2025-04-13.*\(Spanish\).*three weeks.*later --test"):
+        js.backtest(history, groups=GROUPS, ahead="1w", **TARGET)
+
+
 @pytest.mark.slow
 def test_groups_that_share_nothing_are_separate_queues(plan):
     apart = [{"name": name, "serves": [name]} for name in plan.fit.series]

@@ -64,7 +64,7 @@ def test_handle_times_by_slot_serve_as_the_service_time(history):
 )
 def test_a_missing_service_time_is_refused_before_the_fit(history, tmp_path, options):
     frame = long_frame(history).with_columns(series=pl.lit("calls"))
-    with pytest.raises(js.InputError, match="no handle time.*--service 5m"):
+    with pytest.raises(js.InputError, match=r"no handle time.*--service 5m"):
         js.plan(frame, delay=0.05, checkpoint=tmp_path / "kept", **options)
     assert not list(tmp_path.rglob("*.*"))
 
