@@ -1,4 +1,4 @@
-"""The one exception for bad input."""
+"""The exceptions for bad input."""
 
 from collections.abc import Collection
 from difflib import get_close_matches
@@ -6,6 +6,10 @@ from difflib import get_close_matches
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the cause and the mend; the command line exits 2."""
+
+
+class NoArrivalsError(InputError):
+    """None of the rows that were read is kept. Of one part of a data set, that is no fault."""
 
 
 def choice(value: object, known: Collection[str], option: str) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxstaff.common import notices
-from jaxstaff.common.errors import InputError
+from jaxstaff.common.errors import InputError, NoArrivalsError
 from jaxstaff.tables import limits
 from jaxstaff.tables.account import plural
 from jaxstaff.tables.counts import weekdays
@@ -58,7 +58,7 @@ def _listed(dates: Dates, among: NDArray[np.bool_], days: list[date], done: str)
 
 def _check_some_left(dates: Dates, keep: NDArray[np.bool_]) -> None:
     if not keep.any():
-        raise InputError(
+        raise NoArrivalsError(
             f"No day is left: the data run from {dates[0]} to {dates[-1]}, and --days, --from, --to, --exclude "
             "and --holidays keep none of them."
         )

@@ -1,8 +1,9 @@
 """A history as parts of its series. A large Parquet data set is never in memory at once."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from jaxstaff.tables import limits
 from jaxstaff.tables.counts import Counts
 from jaxstaff.tables.layout import columns
 from jaxstaff.tables.options import ReadOptions
+from jaxstaff.tables.parting import series_apart
 from jaxstaff.tables.reader import read_with, survey
 from jaxstaff.tables.shape import with_chance
 from jaxstaff.tables.sheet import Sheet
@@ -53,7 +55,7 @@ class ParquetPart:
             return self.load()
 
     def load(self) -> Counts:
-        return with_chance(read_with(self.sheet(), self.options, self.among))
+        return with_chance(read_with(self.sheet(), self.options, self.among, is_part=True))
 
     def sheet(self) -> Sheet:
         name = pl.col(self.column)
@@ -90,6 +92,23 @@ HistoryPart = Counts | ParquetPart
 def loaded(part: HistoryPart) -> Counts:
     """A part's counts."""
     return part.load() if isinstance(part, ParquetPart) else part
+
+
+def surveyed(parts: Sequence[ParquetPart], surveys: Sequence[Survey]) -> list[ParquetPart]:
+    """`parts` among each other, given the survey of each, and without the series that have no rows left."""
+    left = [(part, found) for part, found in zip(parts, surveys, strict=True) if len(found.kept)]
+    if not left:
+        # Reading one says why.
+        return list(parts[:1])
+    among = Survey.joined([found for _, found in left])
+
+    def kept(part: ParquetPart, found: Survey) -> tuple[Any, ...]:
+        names = pl.Series(part.series).cast(pl.String).str.normalize("NFC")
+        is_kept = names.is_in(found.kept["series"].implode())
+        # Where reading renames series, those that it dropped are not known.
+        return tuple(compress(part.series, is_kept)) if is_kept.sum() >= len(found.kept) else part.series
+
+    return [replace(part, series=kept(part, found), among=among) for part, found in left]
 
 
 def trimmed(parts: tuple[ParquetPart, ...], first: int, end: int) -> tuple[ParquetPart, ...]:
@@ -140,23 +159,26 @@ def _parquet_parts(data: Any, options: ReadOptions, most: Callable[[int], int]) 
         rows = {file: pl.scan_parquet(file, glob=False).select(pl.len()).collect().item() for file in files}
         if sum(rows.values()) <= STREAMED_ROWS:
             return []
-        sample = typed(pl.scan_parquet(list(files), glob=False).head(_SAMPLE_ROWS).collect(), files[0])
+        scan = pl.scan_parquet(list(files), glob=False)
+        sample = typed(scan.head(_SAMPLE_ROWS).collect(), files[0])
         time = columns.time_columns(sample, options.time)
         column = _series_column(sample, time, options)
         if column is None:
             return []
         held = {file: _rows_by_series(file, column, time) for file in files}
+        pinned = replace(options, series=[column])
+        every = series_apart(
+            scan, sample, pl.concat(held.values()).group_by(column, maintain_order=True).sum(), column, pinned
+        )
     except (OSError, pl.exceptions.PolarsError):
         # Reading them whole names the file and its fault.
         return []
-    every = pl.concat(held.values()).group_by(column, maintain_order=True).sum()
-    if every[column].null_count():
-        raise InputError(f"Some rows have no series in column {column!r}.")
+    if every is None:
+        return []
     limits.check("series", len(every), "Is --series the right column?")
     size = min(most(len(every)), 2 ** max(int(_PART_ROWS // max(every["len"])).bit_length() - 1, 0))
     notices.inform(f"Reading {sum(rows.values()):,} rows of {len(every):,} series, {size:,} series at a time.")
-    pinned = replace(options, series=[column])
-    same_times = every["times"].n_unique() == 1 and options.where is None and options.absent != "zero"
+    same_times = every["times"].n_unique() == 1 and options.absent != "zero"
     where = pl.concat(frame.select(column, file=pl.lit(file)) for file, frame in held.items())
     places = every.select(column, part=pl.int_range(pl.len()) // size)
     needed = dict(where.join(places, on=column).group_by("part").agg(pl.col("file").unique().sort()).iter_rows())
@@ -168,7 +190,7 @@ def _parquet_parts(data: Any, options: ReadOptions, most: Callable[[int], int]) 
             column,
             tuple(every[column][first : first + size]),
             pinned,
-            needs_survey=len(every) > size and not same_times,
+            needs_survey=len(every) > 1 and not same_times,
         )
         for part, first in enumerate(range(0, len(every), size))
     ]

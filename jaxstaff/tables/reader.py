@@ -8,7 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from jaxstaff.common import notices, units
-from jaxstaff.common.errors import InputError
+from jaxstaff.common.errors import InputError, NoArrivalsError
 from jaxstaff.options.declaration import only
 from jaxstaff.options.keywords import takes_options
 from jaxstaff.options.reading import ReadingOptions
@@ -40,8 +40,8 @@ def read(source: Any, **options: Unpack[ReadingOptions]) -> Counts:
     return read_with(source, ReadOptions(**only(ReadingOptions, options)))
 
 
-def read_with(source: Any, options: ReadOptions, among: Survey | None = None) -> Counts:
-    """`read`, with its options gathered. A part of a data set is read as it would be `among` all its series."""
+def read_with(source: Any, options: ReadOptions, among: Survey | None = None, *, is_part: bool = False) -> Counts:
+    """`read`, with its options gathered. What `is_part` of a data set is read as it would be `among` all its series."""
     sources = [file for item in (source if isinstance(source, list | tuple) else [source]) for file in files_in(item)]
     if not sources:
         raise InputError("No history was given; name a file of arrivals.")
@@ -52,6 +52,8 @@ def read_with(source: Any, options: ReadOptions, among: Survey | None = None) ->
             counts = counts._select(slice(len(counts.series) - (counts.series[-1] == STAND_IN)))
         if options.holidays is not None:
             counts = _without_holidays(counts, found, options.holidays)
+        if not is_part and np.isnan(counts.values).all():
+            raise InputError("Every count is blank; is --count the right column?")
         _describe(counts, found.in_utc)
     files = (*sources, options.exclude, options.shape)
     paths = tuple(os.path.abspath(item) for item in files if isinstance(item, str | os.PathLike))
@@ -61,7 +63,10 @@ def read_with(source: Any, options: ReadOptions, among: Survey | None = None) ->
 def survey(source: Any, options: ReadOptions) -> Survey:
     """What the other parts of a data set must know of this one."""
     with account.keeping():
-        return Survey.of(*_in_local_time(_records(_sheets([source], options), options), options), options)
+        try:
+            return Survey.of(*_in_local_time(_records(_sheets([source], options), options), options), options)
+        except NoArrivalsError:
+            return Survey.of_nothing()
 
 
 def _in_local_time(records: Records, options: ReadOptions) -> tuple[Records, list[zones.Change]]:
@@ -102,7 +107,7 @@ def _records(sheets: list[Sheet], options: ReadOptions) -> Records:
     """The records of all the sheets. The list is emptied, so that their text is freed before the grid is made."""
     records = combine([extract(sheets.pop(0), options) for _ in range(len(sheets))])
     if records.frame.is_empty():
-        raise InputError("The history holds no arrivals.")
+        raise NoArrivalsError("The history holds no arrivals.")
     return records
 
 
@@ -158,8 +163,6 @@ def _within_span(records: Records, options: ReadOptions) -> Records:
 def _describe(counts: Counts, in_utc: bool) -> None:
     assert counts.dates is not None
     series, days, slots = counts.values.shape
-    if np.isnan(counts.values).all():
-        raise InputError("Every count is blank; is --count the right column?")
     gaps = missing_slots(counts)
     notices.inform(
         f"{series:,} series, {days:,} days from {counts.dates[0]} to {counts.dates[-1]}, {slots} slots of "

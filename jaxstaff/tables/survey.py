@@ -27,19 +27,29 @@ class Survey(NamedTuple):
     Attributes:
         totals: for each `day` and short `bin` of time, its first `second`, and its `rows` and `arrivals`.
         changes: the changes of the clocks that they show, as the fields of `zones.Change`.
+        kept: the `series` that have rows left.
     """
 
     totals: pl.DataFrame
     changes: pl.DataFrame
+    kept: pl.DataFrame
 
     @classmethod
     def of(cls, records: Records, changes: list[Change], options: ReadOptions) -> "Survey":
-        return cls(_totals(records, options), pl.DataFrame(changes, _CHANGE, orient="row"))
+        kept = records.frame.select(pl.col("series").unique(maintain_order=True).cast(pl.String))
+        return cls(_totals(records, options), pl.DataFrame(changes, _CHANGE, orient="row"), kept)
+
+    @classmethod
+    def of_nothing(cls) -> "Survey":
+        return cls(*[pl.DataFrame(schema={"series": pl.String})] * 3)
 
     @classmethod
     def joined(cls, surveys: Sequence["Survey"]) -> "Survey":
+        """The `surveys` as one. Each must have `kept` some series."""
         totals = pl.concat(survey.totals for survey in surveys).group_by(_TIME).agg(*_TOTALS).sort(_TIME)
-        return cls(totals, pl.concat(survey.changes for survey in surveys).unique(maintain_order=True))
+        changes = pl.concat(survey.changes for survey in surveys).unique(maintain_order=True)
+        # Every part carries the joined survey, and needs none of the names.
+        return cls(totals, changes, surveys[0].kept.clear())
 
     def beside(self, records: Records, options: ReadOptions) -> tuple[Records, list[Change]]:
         """`records`, which were among those surveyed, with the stand-in for the rest as their last series."""

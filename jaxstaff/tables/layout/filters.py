@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from jaxstaff.common import notices
-from jaxstaff.common.errors import InputError
+from jaxstaff.common.errors import InputError, NoArrivalsError
 from jaxstaff.tables import account
 from jaxstaff.tables.names import has, says_only, vocabulary
 from jaxstaff.tables.sheet import Sheet, by_value
@@ -111,7 +111,7 @@ def arriving(sheet: Sheet, ways: pl.Series, column: str, noun: str) -> pl.Series
     outbound, internal = ((ways == way).fill_null(False) for way in ("outbound", "internal"))
     if outbound.all():
         value = sheet.frame[column].drop_nulls().mode().sort()[0]
-        raise InputError(
+        raise NoArrivalsError(
             f"Every {noun} in {sheet.title} is outbound, so none is an arrival. "
             f"To count them all the same, give --where '{column}={value}'."
         )

@@ -16,7 +16,7 @@ from jaxstaff.options.reading import ReadingOptions
 from jaxstaff.runtime.devices import Local
 from jaxstaff.runtime.parts import Execution, Frames
 from jaxstaff.tables.counts import Counts
-from jaxstaff.tables.dataset import HistoryPart, Unsurveyed, loaded, open_history
+from jaxstaff.tables.dataset import HistoryPart, Unsurveyed, loaded, open_history, surveyed
 from jaxstaff.tables.survey import Survey
 from jaxstaff.workflows.base.arrays import ratio
 from jaxstaff.workflows.base.result import workflow
@@ -87,8 +87,7 @@ def history_in_parts(
     if history is None and parts[0].needs_survey:
         # Commands cut their parts differently, and may share a checkpoint.
         found = execution.run(f"Survey-{len(parts)}", partial(_survey_frames), [Unsurveyed(part) for part in parts])
-        among = Survey.joined([Survey(**frames) for frames in found])
-        parts = [replace(part, among=among) for part in parts]
+        parts = surveyed(parts, [Survey(**frames) for frames in found])
     return history, parts
 
 
