@@ -7,9 +7,9 @@ import polars as pl
 from jaxstaff.common import notices
 from jaxstaff.common.errors import InputError, NoArrivalsError
 from jaxstaff.tables import account, formats
-from jaxstaff.tables.files.header import TOTAL
 from jaxstaff.tables.layout import columns
 from jaxstaff.tables.layout.extraction import extract
+from jaxstaff.tables.layout.intervals import totals_among
 from jaxstaff.tables.logs.legs import id_columns
 from jaxstaff.tables.options import ReadOptions
 from jaxstaff.tables.sheet import Sheet, is_few
@@ -66,10 +66,6 @@ def _named(every: pl.DataFrame, column: str) -> pl.DataFrame:
 
 
 def _without_totals(every: pl.DataFrame, column: str) -> pl.DataFrame:
-    is_total = every[column].cast(pl.String).str.contains(TOTAL)
-    if is_total.all() or not is_total.any():
-        return every
-    notices.warn(
-        f"Dropped the rows whose {column!r} is {every[column].filter(is_total)[0]!r}, as totals of the others."
-    )
-    return every.filter(~is_total)
+    rest = every.filter(~pl.col(column).cast(pl.String).is_in(totals_among(every[column], column)))
+    # If every name marks a total, the parts' own reading decides.
+    return rest if len(rest) else every

@@ -171,8 +171,15 @@ def _rows_to_keep(sheet: Sheet, series: list[str], labels: list[str], chosen: li
         if sheet.frame[name].null_count():
             drop(sheet.excuse(sheet.frame[name].is_null(), name, "names no series"), "unreadable")
     for name in series + labels:
-        distinct = sheet.distinct(name).cast(pl.String)
-        if len(distinct) > 1 and len(totals := distinct.filter(distinct.str.contains(TOTAL))):
-            notices.warn(f"Dropped the rows whose {name!r} is {totals[0]!r}, as totals of the others.")
-            drop(sheet.frame[name].is_in(totals.to_list()).fill_null(False), "totals, titles and notes")
+        if totals := totals_among(sheet.distinct(name), name):
+            drop(sheet.frame[name].is_in(totals).fill_null(False), "totals, titles and notes")
     return keep
+
+
+def totals_among(labels: pl.Series, column: str) -> list[str]:
+    """Those of a `column`'s different `labels` that mark totals of the others, with a warning that they are dropped."""
+    labels = labels.cast(pl.String)
+    totals = labels.filter(labels.str.contains(TOTAL)).to_list() if len(labels) > 1 else []
+    if totals:
+        notices.warn(f"Dropped the rows whose {column!r} is {totals[0]!r}, as totals of the others.")
+    return totals
