@@ -109,7 +109,7 @@ def published(
                 agents[rule][row, planned[row]] = np.where(own[:, None] >= 0, staffed.agents[own], 0)
                 paid_hours[rule][row, planned[row]] = np.where(own >= 0, staffed.paid_hours[own], 0)
         if groups is not None and forecast.rates[series, day[when]].any():
-            _check_types(forecast, counts._select(days=fold.train))
+            _check_types(forecast, None if counts.dates is None else counts.dates[fold.train][-1])
             staff, days = group_staff(forecast, None, setting, groups, terms, local), planned.sum(0) > 0
             own = staff.forecast.grid.day_of(counts.dates, len(days))[days]
             shared[:, days] = np.where(own[:, None] >= 0, staff.agents[:, own], 0)
@@ -121,12 +121,12 @@ def published(
     return Published(counts, agents, paid_hours, rates, alone, statuses, (shared, shared_hours))
 
 
-def _check_types(forecast: Forecast, training: Counts) -> None:
+def _check_types(forecast: Forecast, trained_to: np.datetime64 | None) -> None:
     """Refuse a fold in which a call type has no fit, and say which days it was trained on."""
     try:
         call_types(forecast)
     except InputError as error:
-        end = "" if training.dates is None else f" up to {training.dates[-1]}"
+        end = "" if trained_to is None else f" up to {trained_to}"
         raise InputError(f"On the training days{end}: {error} A later --test gives it more of them.") from None
 
 

@@ -42,10 +42,10 @@ class Skills:
         useful, order = np.array(own.any(1)), np.lexsort((self.serves.sum(1), self.costs)).argsort()
         for group, other in np.ndindex(len(own), len(own)):
             if other != group and self.costs[other] <= self.costs[group]:
-                covers, more = (own[other] >= own[group]).all(0), (own[other] > own[group]).any(0)
-                overflow = (own[other] > own[group])[self.cheapest < self.costs[other]].any(0)
+                covers, further = (own[other] >= own[group]).all(0), own[other] > own[group]
+                overflow = further[self.cheapest < self.costs[other]].any(0)
                 sheltered = overflow & (self.costs[other] == self.costs[group])
-                useful[group] &= ~(covers & ~sheltered & (more | (order[other] < order[group])))
+                useful[group] &= ~(covers & ~sheltered & (further.any(0) | (order[other] < order[group])))
         return useful
 
     @property
